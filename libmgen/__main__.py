@@ -1,0 +1,5 @@
+import sys
+
+from libmgen.cli import main
+
+sys.exit(main())

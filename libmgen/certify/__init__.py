@@ -1,0 +1,1 @@
+"""Proves error bounds."""

@@ -1,0 +1,60 @@
+"""The command line: one module a command, imported only when that command runs."""
+
+import importlib
+import json
+import sys
+from collections.abc import Sequence
+
+import click
+
+from libmgen.errors import InputError, LibmgenError
+
+_COMMANDS = ("build", "check", "prove", "bench", "fit", "compare", "scheme", "solve")
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        found: click.Command = importlib.import_module(f"libmgen.cli.{cmd_name}").command
+        return found
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="libmgen")
+def _libmgen() -> None:
+    """Generate fast scalar and SIMD C for a formula, with a proved error bound.
+
+    \b
+    Example:
+      libmgen build "tanh(x)" --on -4:4 --ulp 2 --name my_tanh -o out
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 1 missed or failed, 2 bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        return int(_libmgen.main(words, "libmgen", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        message, status = error.format_message(), InputError.exit_status
+    except click.Abort:
+        message, status = _report("interrupted"), 130
+    except LibmgenError as error:
+        message, status = _report(str(error)), error.exit_status
+    except OSError as error:
+        message, status = _report(str(error)), InputError.exit_status
+    except Exception as error:
+        message, status = _report(f"internal error, please report it: {error!r}"), 1
+    if "--json" in words:
+        print(json.dumps({"ok": False, "message": message}))
+    return status
+
+
+def _report(message: str) -> str:
+    print(f"libmgen: {message}", file=sys.stderr)
+    return message

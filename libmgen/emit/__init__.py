@@ -1,0 +1,1 @@
+"""Turns kernel programs into text."""

@@ -1,0 +1,1 @@
+"""Finds coefficients that minimise approximation and rounding error together."""

@@ -1,0 +1,1 @@
+"""The typed kernel program, its builder and its simulator."""

@@ -1,0 +1,139 @@
+"""Writes kernel programs, one operation at a time."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
+from libmgen.kernel.program import Kind, Node, Number, Op, Program, Table, Type
+
+
+class Builder:
+    """Values are places in the program. Equal operations are shared, unused ones dropped."""
+
+    def __init__(self, format: Format) -> None:
+        self.format = format
+        self._nodes: list[Node] = []
+        self._places: dict[Node, int] = {}
+        self._tables: list[Table] = []
+        self._note = ""
+        paired = format == DOUBLE_DOUBLE
+        self.x = self.named("x", self._emit(Op.INPUT, BINARY64 if paired else format))
+        self.x_low = self.named("x_low", self._emit(Op.INPUT_LOW, BINARY64)) if paired else None
+
+    def format_of(self, value: int) -> Format:
+        found = self._nodes[value].type
+        if not isinstance(found, Format):
+            raise TypeError(f"value {value} is {found}, not floating-point")
+        return found
+
+    def node(self, value: int) -> Node:
+        return self._nodes[value]
+
+    def step(self, note: str) -> None:
+        """Open a step of the algorithm; the note stands above its code."""
+        self._note = note
+
+    def named(self, name: str, value: int) -> int:
+        if not self._nodes[value].name:
+            self._nodes[value] = replace(self._nodes[value], name=name)
+        return value
+
+    def const(self, value: Number, format: Format, name: str = "") -> int:
+        if isinstance(value, Fraction) and not format.holds(value):
+            raise ValueError(f"{value} is not a {format} number")
+        return self.named(name, self._emit(Op.CONST, format, value=value))
+
+    def integer(self, value: int, kind: Kind, name: str = "") -> int:
+        width = 32 if kind is Kind.U32 else 64
+        return self.named(name, self._emit(Op.CONST, kind, value=value % (1 << width)))
+
+    def rounded(self, op: Op, *operands: int, format: Format | None = None) -> int:
+        """An arithmetic operation, in the widest operand's format unless one is given."""
+        target = format or max(map(self.format_of, operands), key=lambda fmt: fmt.precision)
+        widened = (
+            self.convert(value, target) if target.includes(self.format_of(value)) else value
+            for value in operands
+        )
+        return self._emit(op, target, *widened)
+
+    def add(self, a: int, b: int) -> int:
+        return self.rounded(Op.ADD, a, b)
+
+    def sub(self, a: int, b: int) -> int:
+        return self.rounded(Op.SUB, a, b)
+
+    def mul(self, a: int, b: int) -> int:
+        return self.rounded(Op.MUL, a, b)
+
+    def fma(self, a: int, b: int, c: int) -> int:
+        return self.rounded(Op.FMA, a, b, c)
+
+    def convert(self, value: int, format: Format) -> int:
+        node = self._nodes[value]
+        if node.type == format:
+            return value
+        if node.op is Op.CONST and isinstance(node.value, Fraction) and format.holds(node.value):
+            return self.const(node.value, format, node.name)
+        return self._emit(Op.CONVERT, format, value)
+
+    def residual(self, value: int) -> int:
+        """What a sum or product lost to rounding: two-sum and two-product."""
+        node = self._nodes[value]
+        if node.op not in (Op.ADD, Op.SUB, Op.MUL):
+            raise TypeError(f"{node.op} has no exact residual")
+        self._same_type(value, *node.args)
+        return self._emit(Op.RESIDUAL, node.type, value)
+
+    def exact(self, op: Op, *operands: int) -> int:
+        """An operation that keeps its operands' type: signs, extremes and integer arithmetic."""
+        return self._emit(op, self._same_type(*operands), *operands)
+
+    def compare(self, op: Op, a: int, b: int) -> int:
+        self._same_type(a, b)
+        return self._emit(op, Kind.BOOL, a, b)
+
+    def select(self, condition: int, a: int, b: int) -> int:
+        return self._emit(Op.SELECT, self._same_type(a, b), condition, a, b)
+
+    def bits(self, value: int) -> int:
+        kind = {BINARY32: Kind.U32, BINARY64: Kind.U64}[self.format_of(value)]
+        return self._emit(Op.BITS, kind, value)
+
+    def shift_right(self, value: int, count: int) -> int:
+        return self._emit(Op.SHR, self._nodes[value].type, value, value=count)
+
+    def lookup(self, table: Table, column: str, row: int) -> int:
+        if table not in self._tables:
+            self._tables.append(table)
+        place = (self._tables.index(table), table.columns.index(column))
+        return self._emit(Op.LOOKUP, table.format, row, value=place)
+
+    def finish(self, *outputs: int) -> Program:
+        live = {self.x, *outputs} | ({self.x_low} if self.x_low is not None else set())
+        for place in reversed(range(len(self._nodes))):
+            if place in live:
+                live.update(self._nodes[place].args)
+        moved = {old: new for new, old in enumerate(sorted(live))}
+        nodes = tuple(
+            replace(self._nodes[old], args=tuple(moved[arg] for arg in self._nodes[old].args))
+            for old in moved
+        )
+        return Program(self.format, nodes, tuple(moved[o] for o in outputs), tuple(self._tables))
+
+    def _same_type(self, *values: int) -> Type:
+        types = {self._nodes[value].type for value in values}
+        if len(types) != 1:
+            raise TypeError(f"operands of different types: {sorted(map(str, types))}")
+        return types.pop()
+
+    def _emit(
+        self, op: Op, type: Type, *args: int, value: Number | int | tuple[int, int] | None = None
+    ) -> int:
+        node = Node(op, type, args, value)
+        if node not in self._places:
+            self._places[node] = len(self._nodes)
+            if op is not Op.CONST:
+                node, self._note = replace(node, note=self._note), ""
+            self._nodes.append(node)
+            return len(self._nodes) - 1
+        return self._places[node]

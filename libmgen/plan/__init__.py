@@ -1,0 +1,1 @@
+"""Chooses pieces, degrees, scheme and precision for a target."""

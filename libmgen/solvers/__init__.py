@@ -1,0 +1,1 @@
+"""Approximation solvers that know nothing of C."""
