@@ -1,7 +1,7 @@
 """Evaluation schemes and their error models."""
 
 from libmgen.scheme.builtin import BUILT_IN
-from libmgen.scheme.loader import load_scheme
+from libmgen.scheme.loader import load_scheme, parse_scheme
 from libmgen.scheme.model import error_model
 from libmgen.scheme.scheme import Scheme
 from libmgen.scheme.terms import Coefficient, ErrorModel, LinearForm
@@ -14,4 +14,5 @@ __all__ = [
     "Scheme",
     "error_model",
     "load_scheme",
+    "parse_scheme",
 ]

@@ -25,7 +25,7 @@ _Series = dict[Roundings, Sparse]
 
 @dataclass(frozen=True)
 class Group:
-    """The error terms that are multiples of one polynomial, with the size of each multiple."""
+    """The error terms that are multiples of one polynomial, each with its factor."""
 
     polynomial: Sparse
     multiples: list[tuple[Fraction | int, Roundings]]
@@ -57,7 +57,7 @@ class Expansion:
             if scale != 1:
                 polynomial = {key: _plain(Fraction(f, scale)) for key, f in polynomial.items()}
             group = groups.setdefault(frozenset(polynomial.items()), Group(polynomial, []))
-            group.multiples.append((abs(scale), roundings))
+            group.multiples.append((scale, roundings))
         return list(groups.values())
 
     def _value(self, node: Node) -> Sparse:

@@ -130,7 +130,7 @@ class Graph:
         return self._places[key]
 
     def finish(self, name: str, result: int, coefficients: Sequence[Coefficient]) -> Tree:
-        live = {result}
+        live = {result} | {place for place in range(result) if self.nodes[place].coefficient}
         for place in range(result, -1, -1):
             if place in live:
                 live.update(self.nodes[place].args)

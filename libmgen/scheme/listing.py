@@ -40,7 +40,7 @@ def node_names(tree: Tree) -> list[str]:
             unnamed += not name
             name = name or f"r{unnamed}"
             while name in taken:
-                name += "'"
+                name += "_"
             taken.add(name)
         names.append(name)
     return names

@@ -68,7 +68,7 @@ def _model(
 def _size(tree: Tree, group: Group) -> Fraction:
     total = Fraction(0)
     for factor, roundings in group.multiples:
-        total += math.prod((tree.nodes[place].unit_roundoff for place in roundings), start=factor)
+        total += abs(factor) * math.prod(tree.nodes[place].unit_roundoff for place in roundings)
     return total
 
 

@@ -26,6 +26,10 @@ class Op(StrEnum):
     LOW = "low"  # what its operand, an ADD, SUB, MUL or ROUND, lost to rounding
 
 
+class PlacedError(InputError):
+    """An error whose message has a line, a column and a caret."""
+
+
 @dataclass(frozen=True)
 class Place:
     """A spot in a scheme's text."""
@@ -34,13 +38,13 @@ class Place:
     text: str
     offset: int
 
-    def error(self, message: str) -> InputError:
+    def error(self, message: str) -> PlacedError:
         start = self.text.rfind("\n", 0, self.offset) + 1
         line = self.text[start:].partition("\n")[0].replace("\t", " ")
         row, column = self.text.count("\n", 0, start) + 1, self.offset - start
         first = max(column - 60, 0)
         shown = "".join(c if c.isprintable() else "?" for c in line[first : first + 90])
-        return InputError(
+        return PlacedError(
             f"{self.source}, line {row}, column {column + 1}: {message}\n"
             f"  {shown}\n  {' ' * (column - first)}^"
         )
