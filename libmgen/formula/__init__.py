@@ -1,1 +1,20 @@
-"""Formulas: the parser and the evaluators."""
+"""Formulas: their parser, and their evaluation at points, on intervals and as Taylor models."""
+
+from libmgen.formula.blackbox import BlackBox
+from libmgen.formula.constants import UNBOUNDED, parse_constant, parse_interval
+from libmgen.formula.formula import Formula, as_function, parse_formula
+from libmgen.formula.function import DomainError, Function, Survey, Zero
+
+__all__ = [
+    "UNBOUNDED",
+    "BlackBox",
+    "DomainError",
+    "Formula",
+    "Function",
+    "Survey",
+    "Zero",
+    "as_function",
+    "parse_constant",
+    "parse_formula",
+    "parse_interval",
+]

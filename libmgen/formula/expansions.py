@@ -1,0 +1,365 @@
+"""Taylor coefficients of the functions of one argument.
+
+An expansion takes a ball u and a count n, and returns n balls: the k-th holds f^(k)(t)/k! for
+every t in u. The caller supplies entry 0 from the function's value, so it may be anything here.
+Where f may not be smooth on u, an expansion raises NotSmooth or gives entries that are not finite.
+Arb's series length is at least n on entry.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from flint import arb, arb_poly, arb_series, ctx
+
+from libmgen._exact import arb_precision
+
+Expansion = Callable[[arb, int], list[arb]]
+
+_ZERO, _ONE = arb(0), arb(1)
+
+
+class NotSmooth(Exception):
+    """The function could not be shown to be smooth on the ball."""
+
+
+def padded(series: Any, n: int) -> list[arb]:
+    """The first n coefficients; `coeffs` leaves out trailing zeros."""
+    terms: list[arb] = series.coeffs()[:n]
+    return terms + [_ZERO] * (n - len(terms))
+
+
+def shifted(terms: list[arb], offset: arb, n: int) -> list[arb]:
+    """Coefficients at c + offset, from those at c and a last one that holds all the way there.
+
+    This is Taylor's theorem with Lagrange's remainder, applied to each derivative.
+    """
+    return padded(arb_poly(terms)(arb_poly([offset, 1])), n)
+
+
+def is_wide(u: arb) -> bool:
+    return bool(u.rel_accuracy_bits() < 24)
+
+
+def whole_power(u: arb, n: int) -> arb:
+    if n == 2:
+        return u * u
+    if not u.contains(0) or u.is_zero():
+        return u**n
+    return arb(0, u.abs_upper() ** n) if n else _ONE
+
+
+def _variable(u: arb, n: int) -> arb_series:
+    return arb_series([u, 1], prec=n)
+
+
+def _integral(derivative: arb_series, n: int) -> list[arb]:
+    return [_ZERO] + [term / k for k, term in enumerate(padded(derivative, n - 1), 1)]
+
+
+def _geometric(first: arb, ratio: arb | int, n: int) -> list[arb]:
+    """first * ratio^k / k!"""
+    terms = [first]
+    for k in range(1, n):
+        terms.append(terms[-1] * ratio / k)
+    return terms
+
+
+def from_ends(expand: Expansion, turn: int | None = None) -> Expansion:
+    """For a function whose derivatives are all monotone, on each side of `turn` if it is given."""
+
+    def over_ball(u: arb, n: int) -> list[arb]:
+        if not is_wide(u):
+            return expand(u, n)
+        points = [u.upper()] + ([arb(turn)] if turn is not None and u.contains(turn) else [])
+        terms = expand(u.lower(), n)
+        for point in points:
+            terms = [a.union(b) for a, b in zip(terms, expand(point, n), strict=True)]
+        return terms
+
+    return over_ball
+
+
+def _scaled(expand: Expansion, factor: Callable[[], arb | int]) -> Expansion:
+    def multiple(u: arb, n: int) -> list[arb]:
+        scale = factor()
+        return [term * scale for term in expand(u, n)]
+
+    return multiple
+
+
+def _native(name: str) -> Expansion:
+    return lambda u, n: padded(getattr(_variable(u, n), name)(), n)
+
+
+def exp(u: arb, n: int) -> list[arb]:
+    return _geometric(u.exp(), 1, n)
+
+
+def exp_base(base: int) -> Expansion:
+    return lambda u, n: _geometric((u * arb(base).log()).exp(), arb(base).log(), n)
+
+
+def _log(u: arb, n: int) -> list[arb]:
+    if not u > 0:
+        raise NotSmooth
+    return padded(_variable(u, n).log(), n)
+
+
+log = from_ends(_log)
+
+
+def log1p(u: arb, n: int) -> list[arb]:
+    return log(u + 1, n)
+
+
+def log_base(base: int) -> Expansion:
+    return _scaled(log, lambda: 1 / arb(base).log())
+
+
+def real_power(exponent: Callable[[], arb]) -> Expansion:
+    def expand(u: arb, n: int) -> list[arb]:
+        if not u > 0:
+            raise NotSmooth
+        p = exponent()
+        terms = [u**p]
+        for k in range(1, n):
+            terms.append(terms[-1] * (p - (k - 1)) / (u * k))
+        return terms
+
+    return from_ends(expand)
+
+
+def integer_power(p: int) -> Expansion:
+    def expand(u: arb, n: int) -> list[arb]:
+        terms, binomial = [], _ONE
+        for k in range(min(n, p + 1)):
+            terms.append(binomial * whole_power(u, p - k))
+            binomial = binomial * (p - k) / (k + 1)
+        return terms + [_ZERO] * (n - len(terms))
+
+    return from_ends(expand, 0)
+
+
+sqrt = real_power(lambda: arb(0.5))
+_positive_cbrt = real_power(lambda: _ONE / 3)
+
+
+def mirrored(terms: list[arb], sign: int) -> list[arb]:
+    """The coefficients of sign * f(-t), from those of f."""
+    return [term if (-1) ** k == sign else -term for k, term in enumerate(terms)]
+
+
+def cbrt(u: arb, n: int) -> list[arb]:
+    return mirrored(_positive_cbrt(-u, n), -1) if u < 0 else _positive_cbrt(u, n)
+
+
+def absolute(u: arb, n: int) -> list[arb]:
+    if u.contains(0):
+        raise NotSmooth
+    return [_ZERO, u.sgn(), *[_ZERO] * n][:n]
+
+
+def _cycle(derivatives: tuple[arb, ...], rate: arb | int, n: int) -> list[arb]:
+    scales = _geometric(_ONE, rate, n)
+    return [derivatives[k % len(derivatives)] * scale for k, scale in enumerate(scales)]
+
+
+def sin(u: arb, n: int) -> list[arb]:
+    s, c = u.sin_cos()
+    return _cycle((s, c, -s, -c), 1, n)
+
+
+def cos(u: arb, n: int) -> list[arb]:
+    s, c = u.sin_cos()
+    return _cycle((c, -s, -c, s), 1, n)
+
+
+def sinpi(u: arb, n: int) -> list[arb]:
+    s, c = u.sin_cos_pi()
+    return _cycle((s, c, -s, -c), arb.pi(), n)
+
+
+def cospi(u: arb, n: int) -> list[arb]:
+    s, c = u.sin_cos_pi()
+    return _cycle((c, -s, -c, s), arb.pi(), n)
+
+
+sinh = from_ends(lambda u, n: _cycle(u.sinh_cosh(), 1, n), 0)
+cosh = from_ends(lambda u, n: _cycle(u.sinh_cosh()[::-1], 1, n), 0)
+
+
+def tan(u: arb, n: int) -> list[arb]:
+    if u.cos().contains(0):
+        raise NotSmooth
+    if is_wide(u):
+        turns = (u.mid() / arb.pi() + 0.5).mid().floor().mid()
+        u = u - turns * arb.pi()
+        if not abs(u) < arb.pi() / 2:
+            raise NotSmooth
+    return from_ends(_native("tan"), 0)(u, n)
+
+
+def _inside_unit(derivative: Callable[[arb_series], arb_series]) -> Expansion:
+    def expand(u: arb, n: int) -> list[arb]:
+        if not abs(u) < 1:
+            raise NotSmooth
+        return _integral(derivative(arb_series([(1 - u) * (1 + u), -2 * u, -1], prec=n)), n)
+
+    return from_ends(expand, 0)
+
+
+asin = _inside_unit(arb_series.rsqrt)
+acos = _scaled(asin, lambda: -1)
+atanh = _inside_unit(arb_series.inv)
+
+
+def _one_plus_square(u: arb, n: int) -> arb_series:
+    low, high = u.abs_lower(), u.abs_upper()
+    first = (1 + low * low).union(1 + high * high) if is_wide(u) else 1 + u * u
+    if not first > 0:
+        raise NotSmooth
+    return arb_series([first, 2 * u, 1], prec=n)
+
+
+def _within_poles(u: arb, terms: list[arb]) -> list[arb]:
+    """Cap the k-th coefficient at (1 + u^2)^(-k/2)/k, which atan and asinh obey."""
+    if not is_wide(u):
+        return terms
+    reach = (1 + u.abs_lower() ** 2).rsqrt()
+    caps = (arb(0, reach**k / k) for k in range(1, len(terms)))
+    return [_ZERO] + [term.intersection(cap) for term, cap in zip(terms[1:], caps, strict=True)]
+
+
+def atan(u: arb, n: int) -> list[arb]:
+    return _within_poles(u, _integral(_one_plus_square(u, n).inv(), n))
+
+
+def asinh(u: arb, n: int) -> list[arb]:
+    return _within_poles(u, _integral(_one_plus_square(u, n).rsqrt(), n))
+
+
+def _acosh(u: arb, n: int) -> list[arb]:
+    if not u > 1:
+        raise NotSmooth
+    return _integral(_variable(u - 1, n).rsqrt() * _variable(u + 1, n).rsqrt(), n)
+
+
+acosh = from_ends(_acosh)
+
+
+def sigmoid_value(u: arb) -> arb:
+    if u.mid() > 0:
+        return 1 / (1 + (-u).exp())
+    small = u.exp()
+    return small / (1 + small)
+
+
+def softplus_value(u: arb) -> arb:
+    return u + (-u).exp().log1p() if u.mid() > 0 else u.exp().log1p()
+
+
+def sigmoid(u: arb, n: int) -> list[arb]:
+    """From s' = s - s^2, on the side where s is small, so that the tails stay accurate."""
+    if u.mid() > 0:
+        terms = mirrored(sigmoid(-u, n), -1)
+        return [1 + terms[0], *terms[1:]]
+    if not is_wide(u):
+        small = arb_series(exp(u, n), prec=n)
+        return padded(small * (1 + small).inv(), n)
+    # With s = sigmoid(u), sigmoid(u + t) = s e^t / (1 + s (e^t - 1)).
+    s = sigmoid_value(u.lower()).union(sigmoid_value(u.upper()))
+    growth = [term * s for term in exp(_ZERO, n)]
+    terms = padded(arb_series(growth, prec=n) / arb_series([1, *growth[1:]], prec=n), n)
+    # Cauchy's estimate: |sigmoid| <= 1/sin(3) < 7.1 within 3 of the real axis.
+    return [term.intersection(arb(0, 7.1 / arb(3) ** k)) for k, term in enumerate(terms)]
+
+
+def tanh(u: arb, n: int) -> list[arb]:
+    return [term * (2 << k) for k, term in enumerate(sigmoid(2 * u, n))]
+
+
+def softplus(u: arb, n: int) -> list[arb]:
+    return _integral(arb_poly(sigmoid(u, n)), n)
+
+
+def erf(u: arb, n: int) -> list[arb]:
+    """The derivative g = 2/sqrt(pi) exp(-u^2) obeys g' = -2 u g."""
+    low, high = u.abs_lower(), u.abs_upper()
+    gauss = (-low * low).exp().union((-high * high).exp()) if is_wide(u) else (-u * u).exp()
+    ratios = [_ONE, -2 * u]
+    for k in range(2, n):
+        ratios.append(-2 * (u * ratios[-1] + ratios[-2]) / k)
+    return _integral(arb_poly(ratios) * (2 * gauss / arb.const_sqrt_pi()), n)
+
+
+erfc = _scaled(erf, lambda: -1)
+
+
+def _inverse_erf(y: arb, sign: int, n: int) -> list[arb]:
+    """The k-th derivative is P_k(y) y'^k, with P_1 = 1 and P_(k+1) = P_k' + 2 k y P_k."""
+    if not y.is_finite():
+        raise NotSmooth
+    scales = _geometric(_ONE, sign * arb.const_sqrt_pi() / 2 * (y * y).exp(), n)
+    terms, factor = [y], arb_poly([1])
+    for k in range(1, n):
+        terms.append(factor(y) * scales[k])
+        factor = factor.derivative() + factor.left_shift(1) * (2 * k)
+    return terms
+
+
+erfinv = from_ends(lambda u, n: _inverse_erf(u.erfinv(), 1, n), 0)
+erfcinv = from_ends(lambda u, n: _inverse_erf(u.erfcinv(), -1, n), 1)
+
+
+def _lambertw(u: arb, n: int) -> list[arb]:
+    if not u > -(-_ONE).exp():
+        raise NotSmooth
+    with arb_precision(ctx.prec + 2 * n):
+        return padded(_variable(u, n).lambertw(), n)
+
+
+lambertw = from_ends(_lambertw)
+_positive_lgamma = from_ends(_native("lgamma"))
+
+
+def lgamma(u: arb, n: int) -> list[arb]:
+    if u > 0:
+        return _positive_lgamma(u, n)
+    if not u < 0 or u.contains_integer():
+        raise NotSmooth
+    # log|gamma(u)| = lgamma(u + m) + lgamma(1 - u - m) - lgamma(1 - u), with 0 < u + m < 1.
+    part = u - u.mid().floor()
+    if not (part > 0 and part < 1):
+        raise NotSmooth
+    left = _positive_lgamma(part, n)
+    right = mirrored(_positive_lgamma(1 - part, n), 1)
+    far = mirrored(_positive_lgamma(1 - u, n), 1)
+    return [a + b - c for a, b, c in zip(left, right, far, strict=True)]
+
+
+def gamma(u: arb, n: int) -> list[arb]:
+    logarithm = lgamma(u, n)
+    value = logarithm[0].exp()
+    if is_wide(u):
+        # log|gamma| is convex: under its chord, and above its tangent at the middle.
+        ends = abs(u.lower().gamma()).max(abs(u.upper().gamma()))
+        tangent = u.mid().digamma() * arb(0, u.rad())
+        value = ends.union(abs(u.mid().gamma()) * tangent.lower().exp())
+    ratios = arb_series([0, *logarithm[1:]], prec=n).exp()
+    return padded(ratios * (value * u.mid().gamma().sgn()), n)
+
+
+def _airy(which: int) -> Expansion:
+    def expand(u: arb, n: int) -> list[arb]:
+        terms = list(u.airy()[which : which + 2])
+        if is_wide(u) and u > 0:  # there the function and its derivative are monotone
+            ends = zip(u.lower().airy(), u.upper().airy(), strict=True)
+            terms = [a.union(b) for a, b in ends][which : which + 2]
+        for k in range(2, n):
+            terms.append((u * terms[k - 2] + (terms[k - 3] if k > 2 else 0)) / (k * (k - 1)))
+        return terms[:n]
+
+    return expand
+
+
+airy_ai, airy_bi = _airy(0), _airy(2)

@@ -1,0 +1,132 @@
+"""Lowers a parsed tree to the few operations that the Arb evaluators know.
+
+Every rule is an identity wherever its left side is defined, and keeps the domain. The rules
+remove cancellation (1 + tanh(u)), expose exact zeros (sin(pi*u)) and make x occur less often,
+which is what keeps interval arithmetic tight.
+"""
+
+from libmgen.formula.names import FUNCTIONS
+from libmgen.formula.tree import (
+    COMPARISONS,
+    ONE,
+    PI,
+    TWO,
+    ZERO,
+    E,
+    Node,
+    number,
+    rebuild,
+    reduce_tree,
+)
+
+_PLUS_ONE = {
+    "tanh": lambda u: TWO * Node("sigmoid", TWO * u),
+    "erf": lambda u: Node("erfc", -u),
+    "cos": lambda u: TWO * Node("cos", u / TWO) ** TWO,
+    "cospi": lambda u: TWO * Node("cospi", u / TWO) ** TWO,
+}
+_MINUS_ONE = {
+    "exp": lambda u: Node("expm1", u),
+    "tanh": lambda u: -(TWO * Node("sigmoid", -(TWO * u))),
+    "sigmoid": lambda u: -Node("sigmoid", -u),
+    "erf": lambda u: -Node("erfc", u),
+    "cos": lambda u: -(TWO * Node("sin", u / TWO) ** TWO),
+    "cospi": lambda u: -(TWO * Node("sinpi", u / TWO) ** TWO),
+    "cosh": lambda u: TWO * Node("sinh", u / TWO) ** TWO,
+}
+_KEPT = ("sinpi", "cospi", "sigmoid", "softplus")
+
+
+def lower(tree: Node) -> Node:
+    """Comparisons come out as `d < 0`, `d <= 0` or `d == 0`, and exponents as constants."""
+    return reduce_tree(tree, lambda node, args: _lower_node(rebuild(node, args)))
+
+
+def _lower_node(node: Node) -> Node:
+    op, args = node.op, node.args
+    if node.rational is not None:
+        return number(node.rational)
+    if node is E:
+        return Node("exp", ONE)
+    if op in FUNCTIONS and op not in _KEPT and (definition := FUNCTIONS[op].definition):
+        return lower(definition(*args))
+    if op in COMPARISONS:
+        left, right = reversed(args) if op[0] == ">" else args
+        return Node(op.replace(">", "<"), left if right is ZERO else left - right, ZERO)
+    if op == "if" and args[0].op == "!=":
+        return Node("if", Node("==", *args[0].args), args[2], args[1])
+    if op in ("+", "-"):
+        return _sum(node)
+    if op == "*" and args[0] is args[1]:
+        return args[0] ** TWO
+    if op == "/":
+        return _quotient(*args)
+    if op == "^":
+        return _power(*args)
+    if op == "log" and (rest := _beside_one(args[0])):
+        return _lower_node(Node("log1p", rest))
+    if op == "log1p" and args[0].op == "exp":
+        return Node("softplus", *args[0].args)
+    if op in ("sin", "cos", "tan") and (turns := _over_pi(args[0])):
+        if op == "tan":
+            return Node("sinpi", turns) / Node("cospi", turns)
+        return Node(op + "pi", turns)
+    return node
+
+
+def _beside_one(node: Node) -> Node | None:
+    """The u of 1 + u."""
+    if node.op == "+" and ONE in node.args:
+        return node.args[node.args[0] is ONE]
+    return None
+
+
+def _sum(node: Node) -> Node:
+    left, right = node.args
+    if (rest := _beside_one(node)) and rest.op in _PLUS_ONE:
+        return _PLUS_ONE[rest.op](*rest.args)
+    if node.op == "-" and right is ONE and left.op in _MINUS_ONE:
+        return _MINUS_ONE[left.op](*left.args)
+    if node.op == "-" and left is ONE and right.op in _MINUS_ONE:
+        return -_MINUS_ONE[right.op](*right.args)
+    return node
+
+
+def _quotient(top: Node, bottom: Node) -> Node:
+    rest = _beside_one(bottom)
+    if rest is None or rest.op != "exp":
+        return top / bottom
+    (u,) = rest.args
+    if top is rest:
+        return Node("sigmoid", u)
+    sigmoid = Node("sigmoid", u.args[0] if u.op == "neg" else -u)
+    return sigmoid if top is ONE else top * sigmoid
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    if base.op == "exp" and base.args[0] is ONE:
+        return Node("exp", exponent)
+    if exponent.rational is not None and exponent.rational < 0:
+        return ONE / base ** number(-exponent.rational)
+    if exponent.constant:
+        return base**exponent
+    if base.rational in (2, 10):
+        return Node(f"exp{base.rational}", exponent)
+    return Node("exp", exponent * _lower_node(Node("log", base)))
+
+
+def _over_pi(node: Node, depth: int = 8) -> Node | None:
+    """node/pi, if pi is a factor of each of its terms."""
+    if node is PI:
+        return ONE
+    if depth == 0 or node.op not in ("neg", "+", "-", "*", "/"):
+        return None
+    parts = [_over_pi(arg, depth - 1) for arg in node.args]
+    first, last = parts[0], parts[-1]
+    if node.op in ("*", "/") and first:
+        return Node(node.op, first, node.args[1])
+    if node.op == "*" and last:
+        return node.args[0] * last
+    if node.op in ("neg", "+", "-") and first and last:
+        return -first if node.op == "neg" else Node(node.op, first, last)
+    return None
