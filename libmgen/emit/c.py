@@ -1,0 +1,124 @@
+"""A kernel program as C: a scalar function, and an array function for each instruction set."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from libmgen.emit._render import render
+from libmgen.emit.c_listing import lay_out
+from libmgen.emit.c_mpfr import MpfrWriter, table_definition
+from libmgen.emit.c_names import Names, check_name
+from libmgen.emit.c_scalar import ScalarWriter
+from libmgen.emit.c_tables import store_tables
+from libmgen.emit.c_targets import INSTRUCTION_SETS, InstructionSet
+from libmgen.emit.c_text import (
+    HALF_FORMATS,
+    INTERFACE_TYPES,
+    VALUE_TYPES,
+    break_lines,
+    opening_comment,
+)
+from libmgen.emit.c_vector import VectorWriter, can_vectorise
+from libmgen.formats import BINARY64, DOUBLE_DOUBLE, EXTENDED, Format
+from libmgen.kernel.program import ARITHMETIC, Op, Program
+
+__all__ = ["CSource", "check_name", "emit_c", "emit_driver", "emit_function", "takes_mpfr"]
+
+_OWN_LOCALS = ("argument", "result", "saved_emin", "saved_emax", "ternary", "v")
+
+
+@dataclass(frozen=True)
+class CSource:
+    source: str
+    header: str
+    libraries: tuple[str, ...]
+
+
+def emit_c(program: Program, name: str, summary: Sequence[str]) -> CSource:
+    """NAME.c and NAME.h, with the summary's lines in their opening comments."""
+    values = _template_values(program, name, INSTRUCTION_SETS)
+    values["comment"] = opening_comment(summary or [name])
+    return CSource(
+        _finished(render("c/kernel.c.j2", **values)),
+        _finished(render("c/kernel.h.j2", **values)),
+        ("mpfr", "gmp", "m") if needs_mpfr(program) else ("m",),
+    )
+
+
+def emit_function(program: Program, name: str) -> str:
+    """The scalar function and no more than it needs, ready to paste."""
+    return _finished(render("c/function.c.j2", **_template_values(program, name, ())))
+
+
+def emit_driver(name: str, format: Format) -> str:
+    """NAME_driver, through which Python calls the scalar function."""
+    return render("c/driver.c.j2", name=name, format=format, type=INTERFACE_TYPES.get(format))
+
+
+def takes_mpfr(format: Format) -> bool:
+    """Whether the argument and the result are of type mpfr_t."""
+    return format not in INTERFACE_TYPES
+
+
+def needs_mpfr(program: Program) -> bool:
+    """Whether the program has a type or an operation that C lacks."""
+    return any(
+        node.type not in VALUE_TYPES
+        or (
+            node.op in ARITHMETIC - {Op.CONVERT}
+            and (
+                node.type in HALF_FORMATS
+                or any(program.nodes[arg].type != node.type for arg in node.args)
+            )
+        )
+        for node in program.nodes
+    )
+
+
+def _template_values(
+    program: Program, name: str, targets: Sequence[InstructionSet]
+) -> dict[str, object]:
+    check_name(name)
+    _check_outputs(program)
+    on_mpfr = needs_mpfr(program)
+    if on_mpfr or not can_vectorise(program):
+        targets = ()
+    scope = Names(_OWN_LOCALS, kernel=name)
+    listing = lay_out(program, scope, fold=not on_mpfr)
+    tables = store_tables(listing.program, name, scope, targets)
+    scalar = (MpfrWriter if on_mpfr else ScalarWriter)(listing, name, tables)
+    body = scalar.body()
+    vectors = [VectorWriter(listing, name, tables, target, scope.copy()) for target in targets]
+    formats = {node.type for node in program.nodes if isinstance(node.type, Format)}
+    return {
+        "name": name,
+        "format": program.format,
+        "type": INTERFACE_TYPES.get(program.format),
+        "formats": sorted(formats, key=lambda format: (format.precision, format.name)),
+        "on_mpfr": on_mpfr,
+        "extended": EXTENDED in formats,
+        "tables": [table_definition(table) for table in tables.values()],
+        "parameter": scalar.parameter(),
+        "body": body,
+        "helpers": _helpers(name, body),
+        "vectors": [(vector, _helpers(name, vector.body)) for vector in vectors],
+    }
+
+
+def _check_outputs(program: Program) -> None:
+    paired = program.format == DOUBLE_DOUBLE
+    types = [program.nodes[place].type for place in program.outputs]
+    if types not in ([[BINARY64], [BINARY64] * 2] if paired else [[program.format]]):
+        raise ValueError(f"a {program.format} kernel cannot return {', '.join(map(str, types))}")
+
+
+def _helpers(name: str, body: Sequence[str]) -> list[str]:
+    """The helper functions that the lines call, without the kernel's prefix."""
+    code = re.sub(r"/\*.*?\*/", "", "\n".join(body), flags=re.DOTALL)
+    return sorted(set(re.findall(rf"\b{name}_(\w+)\(", code)))
+
+
+def _finished(text: str) -> str:
+    """Without stray blank lines, and within the width."""
+    text = re.sub(r"\n{3,}", "\n\n", re.sub(r"[ ]+\n", "\n", text))
+    return break_lines(text.replace("\n{\n\n", "\n{\n").strip("\n") + "\n")

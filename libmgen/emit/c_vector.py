@@ -1,0 +1,242 @@
+"""The vector function of one instruction set.
+
+Every value covers the same lanes, so where widths are mixed a 64-bit value takes twice the
+registers of a 32-bit one. The registers of the value p are p_0, p_1...
+"""
+
+from typing import cast
+
+from libmgen.emit.c_listing import Listing, lane_bits
+from libmgen.emit.c_names import Names
+from libmgen.emit.c_scalar import OPERATORS
+from libmgen.emit.c_tables import PIECE_BYTES, StoredTable, TableMethod, entry_bytes
+from libmgen.emit.c_targets import InstructionSet
+from libmgen.emit.c_text import fill, infix, literal
+from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE
+from libmgen.kernel.program import Kind, Op, Program, Type
+
+LANES: dict[Type, str] = {BINARY32: "ps", BINARY64: "pd", Kind.U32: "epi32", Kind.U64: "epi64"}
+
+
+def can_vectorise(program: Program) -> bool:
+    return all(node.type in LANES or node.type is Kind.BOOL for node in program.nodes)
+
+
+def interleaving(program: Program, target: InstructionSet) -> int:
+    """How many vectors of the narrowest lanes go through the function side by side."""
+    return 1
+
+
+class VectorWriter:
+    def __init__(
+        self,
+        listing: Listing,
+        name: str,
+        tables: dict[int, StoredTable],
+        target: InstructionSet,
+        scope: Names,
+    ) -> None:
+        self.target = target
+        self._listing = listing
+        self._program = listing.program
+        self._nodes = listing.program.nodes
+        self._name = name
+        self._tables = tables
+        self._scope = scope
+        self._lines: list[str] = []
+        self._shared: dict[tuple[object, ...], list[str]] = {}
+        self._copies: dict[int, str] = {}
+        narrowest = min(lane_bits(self._nodes, place) for place in range(len(self._nodes)))
+        self.lanes = interleaving(self._program, target) * target.register_bits // narrowest
+        self.paired = self._program.format == DOUBLE_DOUBLE
+        self.lane = self._lane(self._program.outputs[0])
+        self.register_type = target.types[self.lane]
+        self.mask_type = target.types[f"mask{_bits(self.lane)}"]
+        self.register_lanes = target.register_bits // _bits(self.lane)
+        self.registers = self._count(self.lane) * (2 if self.paired else 1)
+        self.parameter = "v"
+        self.body = self._write()
+
+    def table_copies(self) -> list[str]:
+        """Small tables that only this instruction set reads by columns."""
+        return [self._tables[t].columns_definition(name) for t, name in self._copies.items()]
+
+    def spell(self, operation: str, lane: str, *operands: str) -> str:
+        """An operation with no pattern is a helper function in the instruction set's template."""
+        patterns, types = self.target.patterns, self.target.types
+        kind = "int" if lane.startswith("epi") else lane
+        keys = [
+            k for k in (f"{operation}:{lane}", f"{operation}:{kind}", operation) if k in patterns
+        ]
+        if not keys:
+            return f"{self._name}_{operation}_{lane}({', '.join(operands)})"
+        bits = _bits(lane)
+        fields = {"s": lane, "v": types[lane], "w": bits, "m": types[f"mask{bits}"]}
+        return fill(patterns[keys[0]], *operands, name=self._name, **fields)
+
+    def _write(self) -> list[str]:
+        listing, lines = self._listing, self._lines
+        for place in listing.constants:
+            node, lane = self._nodes[place], self._lane(place)
+            value = self.spell("const", lane, literal(node.value, node.type))
+            lines.append(f"const {self.target.types[lane]} {listing.names[place]} = {value};")
+        lines.append("")
+        self._read_inputs()
+        for statement in listing.statements:
+            lines += statement.heading
+            place = statement.place
+            self._assign(
+                self._operand(place), self._value(place), self._lane(place), statement.declares
+            )
+        lines += listing.closing
+        results = [part for place in self._program.outputs for part in self._operand(place)]
+        if self.registers == 1:
+            return [*lines, f"return {results[0]};"]
+        results += [self.spell("const", self.lane, "0.0")] * (self.registers - len(results))
+        return [*lines, *(f"v[{k}] = {result};" for k, result in enumerate(results))]
+
+    def _read_inputs(self) -> None:
+        for place, node in enumerate(self._nodes):
+            if node.op not in (Op.INPUT, Op.INPUT_LOW):
+                continue
+            parts = self._operand(place)
+            if self.registers == 1:
+                self.parameter = parts[0]
+                self._lines += [f"(void){parts[0]};"] * (place in self._listing.unused)
+            elif place not in self._listing.unused:
+                first = len(parts) if node.op is Op.INPUT_LOW else 0
+                reads = ", ".join(f"{part} = v[{k}]" for k, part in enumerate(parts, first))
+                self._lines.append(f"{self.register_type} {reads};")
+
+    def _lane(self, place: int) -> str:
+        return LANES.get(self._nodes[place].type) or f"mask{lane_bits(self._nodes, place)}"
+
+    def _count(self, lane: str) -> int:
+        return self.lanes * _bits(lane) // self.target.register_bits
+
+    def _parts(self, name: str, lane: str) -> list[str]:
+        count = self._count(lane)
+        return [name] if count == 1 else [f"{name}_{k}" for k in range(count)]
+
+    def _assign(self, names: list[str], values: list[str], lane: str, declares: bool) -> None:
+        type = f"{self.target.types[lane]} " if declares else ""
+        self._lines += [f"{type}{n} = {value};" for n, value in zip(names, values, strict=True)]
+
+    def _keep(self, key: tuple[object, ...], base: str, lane: str, values: list[str]) -> list[str]:
+        """A value that only the vector code needs, declared at its first use."""
+        if key not in self._shared:
+            self._shared[key] = self._parts(self._scope.fresh(base), lane)
+            self._assign(self._shared[key], values, lane, declares=True)
+        return self._shared[key]
+
+    def _operand(self, place: int) -> list[str]:
+        name, lane = self._listing.names.get(place), self._lane(place)
+        if name is None:
+            return self._value(place)
+        if self._nodes[place].op is Op.CONST:
+            return [name] * self._count(lane)
+        return self._parts(name, lane)
+
+    def _resized(self, place: int) -> list[str]:
+        """The value in lanes of the other width."""
+        parts, lane = self._operand(place), self._lane(place)
+        if _bits(lane) == 32:
+            return [self.spell(half, lane, part) for part in parts for half in ("low", "high")]
+        return [self.spell("narrow", lane, *parts[k : k + 2]) for k in range(0, len(parts), 2)]
+
+    def _at_width(self, place: int, bits: int) -> list[str]:
+        """A condition or an index, in lanes of this width."""
+        lane = self._lane(place)
+        if _bits(lane) == bits:
+            return self._operand(place)
+        base = f"{self._listing.names.get(place, 'row')}_{'wide' if bits == 64 else 'narrow'}"
+        return self._keep(("resized", place), base, f"{lane[:-2]}{bits}", self._resized(place))
+
+    def _value(self, place: int) -> list[str]:
+        parts = self._operation(place)
+        if place in self._listing.fenced:
+            return [self.spell("rounded", self._lane(place), part) for part in parts]
+        return parts
+
+    def _operation(self, place: int) -> list[str]:
+        node, lane = self._nodes[place], self._lane(place)
+        operation, args = node.op.value, node.args
+        match node.op:
+            case Op.CONST:
+                text = literal(node.value, node.type, decimal=True)
+                return [self.spell("const", lane, text)] * self._count(lane)
+            case Op.CONVERT:
+                same = self._lane(args[0]) == lane
+                return self._operand(args[0]) if same else self._resized(args[0])
+            case Op.LOOKUP:
+                return self._look_up(args[0], *cast(tuple[int, int], node.value))
+            case Op.FMA if self._nodes[args[2]].op is Op.NEG and args[2] not in self._listing.names:
+                operation, args = "fms", (*args[:2], *self._nodes[args[2]].args)
+        rows = zip(*(self._at_width(arg, _bits(lane)) for arg in args), strict=True)
+        if node.op in OPERATORS:
+            return [infix(OPERATORS[node.op], *operands) for operands in rows]
+        if node.op is Op.NEG:
+            return [fill("-{0}", *operands) for operands in rows]
+        if node.op in (Op.LT, Op.LE, Op.EQ):
+            lane = self._lane(args[0])
+        count = [str(node.value)] if node.op is Op.SHR else []
+        return [self.spell(operation, lane, *operands, *count) for operands in rows]
+
+    def _look_up(self, row: int, which: int, column: int) -> list[str]:
+        table = self._tables[which]
+        lane, member = LANES[table.format], table.members[column]
+        method = table.method(self.target)
+        if method is TableMethod.TRANSPOSE:
+            return self._transposed(row, table, column)
+        indices = self._at_width(row, _bits(lane))
+        if method is TableMethod.GATHER:
+            return [self.spell("gather", lane, f"&{table.name}[0].{member}", i) for i in indices]
+        if not table.by_columns and which not in self._copies:
+            self._copies[which] = self._scope.fresh(f"{table.name}_columns")
+        source = f"{self._copies.get(which, table.name)}.{member}"
+        unit = 32 // entry_bytes(table.format)
+        length = -(-len(table.rows) // unit) * unit
+        return [self.spell(f"pick{length}", lane, source, index) for index in indices]
+
+    def _transposed(self, row: int, table: StoredTable, column: int) -> list[str]:
+        lane, size = LANES[table.format], entry_bytes(table.format)
+        members, piece = list(table.members.values()), PIECE_BYTES // size
+        position = members.index(table.members[column])
+        # The last piece overlaps the one before it rather than run past the row.
+        start = max(min(position - position % piece, len(members) - piece), 0)
+        key = ("piece", row, table.name, start)
+        if key not in self._shared:
+            offsets = self._row_offsets(row, size * len(members))
+            base = f"from_{members[start]}"
+            blocks = self._shared[key] = self._parts(self._scope.fresh(base), lane)
+            arrays = ", ".join(f"{block}[{piece}]" for block in blocks)
+            self._lines.append(f"{self.target.types[lane]} {arrays};")
+            step = self._lane(row).removeprefix("epi")
+            for k, block in enumerate(blocks):
+                first = k * self.lanes // len(blocks)
+                rows = f"{offsets} + {first}" if first else offsets
+                source = f"&{table.name}[0].{members[start]}"
+                self._lines.append(self.spell(f"columns{step}", lane, block, source, rows) + ";")
+        return [f"{block}[{position - start}]" for block in self._shared[key]]
+
+    def _row_offsets(self, row: int, stride: int) -> str:
+        """An array in memory with the byte offset of each lane's row."""
+        key, lane = ("offsets", row, stride), self._lane(row)
+        if key not in self._shared:
+            name = self._scope.fresh("offsets")
+            self._shared[key] = [name]
+            self._lines.append(f"uint{_bits(lane)}_t {name}[{self.lanes}];")
+            parts = self._operand(row)
+            for k, part in enumerate(parts):
+                if stride & (stride - 1):
+                    scaled = self.spell("scale", lane, part, str(stride))
+                else:
+                    scaled = self.spell("shl", lane, part, str(stride.bit_length() - 1))
+                where = f"{name} + {k * self.lanes // len(parts)}" if k else name
+                self._lines.append(self.spell("store", lane, where, scaled) + ";")
+            self._lines.append(f'__asm__("" : "+m"({name})); /* Loads beat lane extractions.  */')
+        return self._shared[key][0]
+
+
+def _bits(lane: str) -> int:
+    return 64 if lane == "pd" or lane.endswith("64") else 32
