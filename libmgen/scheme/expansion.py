@@ -113,7 +113,7 @@ class Expansion:
         for place, node in enumerate(nodes):
             args = [series[arg] for arg in node.args]
             if not args:
-                found = {(): self._values[place]} if self._values[place] else _Series()
+                found: _Series = {(): self._values[place]} if self._values[place] else {}
             elif node.op in (Op.ADD, Op.SUB):
                 found = self._add_series(args[0], args[1], 1 if node.op is Op.ADD else -1)
             elif node.op in (Op.MUL, Op.FMA):

@@ -155,10 +155,13 @@ class _Language(Reader):
                 raise token.place.error(
                     f"{token.text} is a coefficient; fix it with 'coefficient {token.text} = 1'"
                 )
-            node = self.graph.nodes[value]
-            if node.args and value >= first_new:
-                self.graph.nodes[value] = replace(node, name=token.text.replace("-", "_"))
+            self._rename(token.text.replace("-", "_"), value, first_new)
             self._names[token.text] = value
+
+    def _rename(self, name: str, value: int, first_new: int) -> None:
+        node = self.graph.nodes[value]
+        if node.args and value >= first_new:
+            self.graph.nodes[value] = replace(node, name=name)
 
     def _two_words(self, call: Expression) -> list[int]:
         graph = self.graph
@@ -237,10 +240,11 @@ class _Language(Reader):
     def _finish(self, statement: Statement) -> Reading:
         assert statement.expression is not None
         self._open_step(statement)
+        first_new = len(self.graph.nodes)
         result = self.evaluate(statement.expression)
         if self.format is not None:
             result = self.graph.narrow(result, self.graph.format)
-        self.graph.named("y", result)
+        self._rename("y", result, first_new)
         tree = self.graph.finish(self._request.name, result, list(self._coefficients.values()))
         # Low words cancel first-order errors, so what is left of the second order matters.
         order = self._order or (2 if any(node.op is Op.LOW for node in tree.nodes) else 1)

@@ -1,6 +1,5 @@
 """The error model of a scheme."""
 
-import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -68,7 +67,10 @@ def _model(
 def _size(tree: Tree, group: Group) -> Fraction:
     total = Fraction(0)
     for factor, roundings in group.multiples:
-        total += abs(factor) * math.prod(tree.nodes[place].unit_roundoff for place in roundings)
+        size = abs(Fraction(factor))
+        for place in roundings:
+            size *= tree.nodes[place].unit_roundoff
+        total += size
     return total
 
 

@@ -27,18 +27,20 @@ def read_paper_notation(lines: Sequence[Sequence[Token]], request: Request) -> R
     known = {label.text for label in labels}
     formats: dict[str, Format] = {}
     orders: dict[int, frozenset[str]] = {}
+    has_precisions = False
     for line in lines[1:]:
         number, chosen = _whole_number(line[0]), _chosen_labels(line, known)
         if 1 <= number <= _HIGHEST_ORDER:
             orders[number] = orders.get(number, frozenset()).union(chosen)
             continue
+        has_precisions = True
         with located(line[0].place):
             format = _HARDWARE.get(number) or get_format(f"p{number}")
         for label, token in chosen.items():
             if formats.setdefault(label, format) != format:
                 raise token.place.error(f"{label} already has {formats[label].precision} bits")
     for token in labels:
-        if formats and token.text not in formats:
+        if has_precisions and token.text not in formats:
             raise token.place.error(f"no precision line gives the precision of {token.text}")
     outermost = formats.get(labels[0].text) if labels else None
     graph = Graph(request.format or outermost or BINARY32)

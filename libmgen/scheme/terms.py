@@ -1,4 +1,4 @@
-"""What the fitter needs to know of a scheme: its value and its error, linear in the coefficients."""
+"""What the fitter needs of a scheme: its value and its error, linear in the coefficients."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
