@@ -19,7 +19,7 @@ def coefficient_powers(tree: Tree) -> list[int]:
     One that multiplies a sum of powers, as in Clenshaw's rule, gets the highest power that it
     adds to those of the others. So the free coefficients all have different powers.
     """
-    _check_linear(tree)
+    check_linear(tree)
     parts = linear_form(Expansion(tree).value).parts
     for j, coefficient in enumerate(tree.coefficients):
         if j not in parts:
@@ -49,7 +49,7 @@ def coefficient_powers(tree: Tree) -> list[int]:
     return powers
 
 
-def _check_linear(tree: Tree) -> None:
+def check_linear(tree: Tree) -> None:
     inside: list[str] = []  # a coefficient that each node depends on
     for node in tree.nodes:
         found = [inside[arg] for arg in node.args]
