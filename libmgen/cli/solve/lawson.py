@@ -1,0 +1,131 @@
+"""libmgen solve lawson."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from libmgen.cli._common import FORMULA_SETTINGS, json_option, print_json
+from libmgen.cli.solve._output import (
+    json_bounds,
+    json_numbers,
+    number_text,
+    plot_option,
+    plot_panels,
+)
+from libmgen.errors import InputError
+
+if TYPE_CHECKING:
+    from libmgen.solvers.lawson import LawsonResult
+
+
+@click.command("lawson", context_settings=FORMULA_SETTINGS)
+@click.argument("source", metavar="FORMULA|FILE")
+@click.option("--on", metavar="LO:HI|circle", help="A real interval, or the unit circle.")
+@click.option("--degree", "-d", required=True, metavar="M/N", help="The degrees of P and Q.")
+@click.option("--nodes", type=int, help="How many.  [default: 2001, or 2000 on the circle]")
+@click.option("--columns", metavar="x,f,...", help="Roles: x, x_im, f, f_im, weight, skip.")
+@click.option("--error", type=click.Choice(["absolute", "relative"]), default="absolute")
+@click.option("--weight", metavar="FORMULA", help="Divide the error by this.")
+@click.option("--steps", default=40, show_default=True, help="The most Lawson steps.")
+@click.option("--exponent", default=1.0, show_default=True, help="Less is slower and steadier.")
+@click.option("--tolerance", default=1e-5, show_default=True, help="Stop at this relative gap.")
+@click.option("--filter-below", default=0.0, help="Drop nodes of less dual weight, such as 1e-30.")
+@click.option("--at", metavar="X", multiple=True, help="Also evaluate the result here.")
+@plot_option
+@json_option
+def command(at: tuple[str, ...], plot: Path | None, as_json: bool, **request: Any) -> None:
+    """Find the best rational function on real or complex samples.
+
+    \b
+    Examples:
+      libmgen solve lawson "abs(x)" --on -1:1 --degree 8/8 --plot abs.png
+      libmgen solve lawson "tan(z)" --on circle --degree 5/5 --at 0.5+0.5i
+      libmgen solve lawson samples.csv --degree 4/4 --json
+    """
+    from libmgen.api.lawson import lawson
+
+    points = [_point(text) for text in at]
+    result = lawson(**request)
+    values = result(points).tolist()
+    if plot is not None:
+        _plot(result, plot)
+    if as_json:
+        print_json(_summary(result) | {"at": json_numbers(points), "values": json_numbers(values)})
+        return
+    click.echo("\n".join(_report(result)))
+    for point, value in zip(points, values, strict=True):
+        click.echo(f"at {number_text(point)}: {number_text(value, 16)}")
+
+
+def _point(text: str) -> complex:
+    from libmgen.solvers.number_file import parse_number
+
+    value = None if "," in text else parse_number(text)
+    if value is None or not abs(value) < float("inf"):
+        raise InputError(f"--at {text!r}: give one number, such as 0.25 or 1+2i")
+    return value if value.imag else value.real
+
+
+def _summary(result: "LawsonResult") -> dict[str, object]:
+    return {
+        "degree": list(result.degrees),
+        "nodes": len(result.nodes),
+        "active_nodes": int((result.weights > 0).sum()),
+        **json_bounds(result),
+        "poles": json_numbers(result.poles().tolist()),
+        "zeros": json_numbers(result.zeros().tolist()),
+        "poles_between_nodes": result.poles_between_nodes().tolist(),
+        **{
+            name: json_numbers(part.tolist())
+            for name, part in zip(("numerator", "denominator"), result.monomials(), strict=True)
+        },
+        "history": [json_numbers(step) for step in result.history],
+    }
+
+
+def _report(result: "LawsonResult") -> list[str]:
+    m, n = result.degrees
+    verdict = "met: a global optimum" if result.converged else "not met yet; try more --steps"
+    lines = [
+        f"type {m}/{n} on {len(result.nodes)} nodes, after {result.iterations} steps",
+        "",
+        f"  error           {result.error:.5g}",
+        f"  lower bound     {result.lower_bound:.5g}",
+        f"  duality gap     {result.gap:.3g}",
+        f"  Ruttan's check  {verdict}",
+    ]
+    for name, roots in (("poles", result.poles()), ("zeros", result.zeros())):
+        lines += ["", f"{name}:", *([f"  {number_text(root)}" for root in roots] or ["  none"])]
+    for pole in result.poles_between_nodes():
+        lines.append(f"warning: the pole at {pole:.9g} lies between the nodes")
+    return lines
+
+
+def _plot(result: "LawsonResult", path: Path) -> None:
+    import numpy as np
+
+    errors, nodes = result.errors(), result.nodes
+    with plot_panels(path, 3) as (curve, progress, plane):
+        if np.iscomplexobj(errors):
+            circle = result.error * np.exp(1j * np.linspace(0, 2 * np.pi, 400))
+            curve.plot(errors.real, errors.imag, ".", markersize=2)
+            curve.plot(circle.real, circle.imag, "k--", linewidth=0.6)
+            curve.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
+        else:
+            order = np.argsort(nodes)
+            curve.plot(nodes[order], errors[order], linewidth=1)
+            curve.set(xlabel="x")
+            for level in (result.error, -result.error):
+                curve.axhline(level, color="k", linestyle="--", linewidth=0.6)
+        curve.set_title(f"Error, at most {result.error:.4g}")
+        lower, upper = np.array(result.history).T
+        progress.plot(upper, ".-", label="error")
+        progress.plot(np.where(lower > 0, lower, np.nan), ".-", label="lower bound")
+        progress.set(title="Duality gap", xlabel="step", yscale="log" if upper.all() else "linear")
+        progress.legend()
+        plane.plot(nodes.real, nodes.imag, ".", color="0.7", markersize=2, label="nodes")
+        for roots, mark, name in ((result.poles(), "x", "poles"), (result.zeros(), "o", "zeros")):
+            plane.plot(roots.real, roots.imag, mark, fillstyle="none", label=name)
+        plane.set(title="Poles and zeros", xlabel="real part", ylabel="imaginary part")
+        plane.legend()

@@ -1,0 +1,143 @@
+"""Reads a table of real or complex numbers, as people and spreadsheets save it."""
+
+import cmath
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from libmgen._text import read_text
+from libmgen.errors import InputError
+from libmgen.solvers.result import Array
+
+MAX_FILE_BYTES = 100_000_000
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SNIFFED_LINES = 40
+_COMMENT = re.compile(r'^[\s"]*(#|%|//).*|\s(#|//).*')
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+_REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
+_NUMBER = re.compile(
+    rf"[+-]?{_REAL}|(?:[+-]?{_REAL}\s*[+-]\s*|[+-]?)(?:{_REAL}\s*\*?\s*)?[ij]|[+-]?(?:nan|inf|infinity)",
+    re.ASCII,
+)
+_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,5})?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+_Line = tuple[int, list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class NumberTable:
+    """`numbers` is complex only if some entry is. `header` is in lower case, or empty."""
+
+    header: tuple[str, ...]
+    numbers: Array
+
+
+def read_number_table(path: str | Path) -> NumberTable:
+    """The table in a text file; titles above it, comments and blank lines are passed over."""
+    if Path(path).is_file() and Path(path).stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 10**6} MB")
+    texts = read_text(path).replace("\ufeff", "").rstrip("\x1a").translate(_PLAIN_SIGNS).lower()
+    stripped = (_COMMENT.sub("", text) for text in texts.split("\n"))
+    numbered = [(k, text) for k, text in enumerate(stripped, 1) if text.strip(' \t;,|"')]
+    sample = [text for _, text in numbered[:_SNIFFED_LINES] + numbered[-_SNIFFED_LINES:]]
+    delimiter = max(_DELIMITERS, key=lambda mark: _numeric_rows(sample, mark))
+    lines = [(k, _cells(text, delimiter)) for k, text in numbered]
+    start = next((k for k, (_, cells) in enumerate(lines) if _starts_data(cells)), None)
+    if start is None:
+        raise InputError(f"{path} holds no row of numbers")
+    margin = min(_empty_on_left(cells) for _, cells in lines[start:])
+    rows = [(k, cells[margin:]) for k, cells in lines[start:]]
+    width = len(rows[0][1])
+    _check_commas(path, rows, delimiter)
+    numbers = np.array([_row(path, line, width) for line in rows])
+    header = tuple(lines[start - 1][1][margin:]) if start else ()
+    return NumberTable(
+        header if len(header) == width else (),
+        numbers if numbers.imag.any() else numbers.real.copy(),
+    )
+
+
+def parse_number(text: str) -> complex | None:
+    """A decimal or hexadecimal real, or a complex number with i or j; None if it is neither."""
+    text = text.translate(_PLAIN_SIGNS).strip().lower()
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1].strip()
+        if not re.search("[ij]", text):  # an accountant's minus sign, or a pair
+            return None
+    if _HEXADECIMAL.fullmatch(text):
+        try:
+            return float.fromhex(text)
+        except OverflowError:
+            return cmath.inf
+    if not _NUMBER.fullmatch(text):
+        return None
+    plain = re.sub(r"[\s*]", "", text).replace(",", ".").replace("d", "e")
+    return complex(re.sub("i$", "j", plain))
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        # "1 + 2i" is one number, and "1 +2i" two.
+        text = re.sub(r"(?<=\S) ([+-]) (?=\S)", r"\1", " ".join(text.split()))
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [text]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _numeric_rows(texts: Sequence[str], delimiter: str) -> int:
+    rows = ([cell for cell in _cells(text, delimiter) if cell] for text in texts)
+    return sum(len(row) > 1 and None not in map(parse_number, row) for row in rows)
+
+
+def _empty_on_left(cells: list[str]) -> int:
+    return next((k for k, cell in enumerate(cells) if cell), 0)
+
+
+def _starts_data(cells: list[str]) -> bool:
+    """A row that is half numbers counts, so that a typing error in it is reported."""
+    filled = [cell for cell in cells if cell]
+    numeric = sum(parse_number(cell) is not None and cell not in ("i", "j") for cell in filled)
+    looks_numeric = bool(filled) and bool(re.match(r"[(+-.]*(\d|nan$|inf$|[ij]$)", filled[0]))
+    return looks_numeric and 2 * numeric >= len(filled)
+
+
+def _check_commas(path: str | Path, rows: Sequence[_Line], delimiter: str) -> None:
+    cells = [(k, cell) for k, row in rows for cell in row if parse_number(cell) is not None]
+    commas = [(k, cell) for k, cell in cells if "," in cell]
+    if not commas:
+        return
+    line, cell = commas[0]
+    if any("." in other for _, other in cells) or (
+        delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(other) for _, other in commas)
+    ):
+        raise InputError(
+            f"{path}, line {line}: the comma in {cell!r} may mark decimals or thousands; "
+            "write all numbers with a decimal point and no grouping"
+        )
+
+
+def _row(path: str | Path, line: _Line, width: int) -> list[complex]:
+    number, cells = line
+    values = []
+    for cell in cells:
+        value = parse_number(cell)
+        if value is None or not cmath.isfinite(value):
+            what = f"{cell[:40]!r} is not a finite number" if cell else "a cell is empty"
+            raise InputError(f"{path}, line {number}: {what}")
+        values.append(value)
+    if len(values) != width:
+        raise InputError(
+            f"{path}, line {number}: {len(values)} numbers, where the first row has {width}"
+        )
+    return values
