@@ -76,13 +76,16 @@ class Builder:
             return self.const(node.value, format, node.name)
         return self._emit(Op.CONVERT, format, value)
 
-    def residual(self, value: int) -> int:
-        """What a sum or product lost to rounding: two-sum and two-product."""
+    def residual(self, value: int, ordered: bool = False) -> int:
+        """What a sum or product lost to rounding: two-sum and two-product.
+
+        `ordered` promises that a sum's first operand is the larger, which the certifier checks.
+        """
         node = self._nodes[value]
         if node.op not in (Op.ADD, Op.SUB, Op.MUL):
             raise TypeError(f"{node.op} has no exact residual")
         self._same_type(value, *node.args)
-        return self._emit(Op.RESIDUAL, node.type, value)
+        return self._emit(Op.RESIDUAL, node.type, value, value=1 if ordered else None)
 
     def exact(self, op: Op, *operands: int) -> int:
         """An operation that keeps its operands' type: signs, extremes and integer arithmetic."""

@@ -1,0 +1,139 @@
+"""From a request to C, a certificate and proof scripts."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from libmgen.api.fit import Constant, Fix, fit
+from libmgen.api.request import Request
+from libmgen.certify.certifier import certify
+from libmgen.certify.scripts import cases_of, proof_scripts
+from libmgen.errors import InputError
+from libmgen.formats import BINARY32, Format, get_format
+from libmgen.formula import as_function, parse_interval
+from libmgen.kernel.kernel import Bound, Kernel, Outside, Unit
+from libmgen.plan.domain import Domain, make_domain
+from libmgen.plan.planner import Plan, plan_kernel
+from libmgen.plan.single import polynomial_program, rational_program
+from libmgen.plan.target import InstructionSet, Objective
+from libmgen.store import Record, kernel_files, write_files
+
+
+@dataclass(frozen=True)
+class BuildResult:
+    """`files` holds the text of NAME.c, NAME.h, NAME.json and the proof scripts, by file name."""
+
+    name: str
+    bound: Bound
+    explanation: tuple[str, ...]
+    files: Mapping[str, str] = field(repr=False)
+
+    def write(self, directory: str | PathLike[str]) -> Path:
+        """Write all the files or none, and return the path of NAME.json."""
+        write_files(Path(directory), self.name, self.files)
+        return Path(directory, f"{self.name}.json")
+
+
+def build(
+    formula: str | Callable[..., Any],
+    on: str | Sequence[Constant] | None = None,
+    *,
+    name: str,
+    output: str | PathLike[str] | None = None,
+    format: str | Format | None = None,
+    ulp: Constant | None = None,
+    abs: Constant | None = None,
+    rel: Constant | None = None,
+    degree: int | str | None = None,
+    scheme: str | PathLike[str] | None = None,
+    error: str | None = None,
+    powers: str | Sequence[int] | None = None,
+    fix: Fix = None,
+    center: Constant | None = None,
+    outside: Outside | None = None,
+    optimize: Objective | None = None,
+    isa: InstructionSet | None = None,
+    max_table_bytes: int | None = None,
+    fma: bool | None = None,
+    tune: bool | None = None,
+) -> BuildResult:
+    """Generate a kernel, and write it to the directory `output` if there is one.
+
+    The arguments are the options of `libmgen build`. Give a target (`ulp`, `abs` or `rel`) and the
+    planner chooses the rest, or give a `degree`. The formula may be a callable on mpmath numbers;
+    its bound is then sampled, not proved.
+    """
+    options = {key: value for key, value in locals().items() if key != "output"}
+    result = build_request(Request(**options))
+    if output is not None:
+        result.write(output)
+    return result
+
+
+def build_request(request: Request) -> BuildResult:
+    if target := request.target():
+        domain = _domain(request, get_format(request.format or BINARY32), target.unit)
+        plan = plan_kernel(request.name, domain, target, request.preferences())
+    else:
+        domain, plan = _of_one_degree(request)
+    kernel, certificate, function = plan.kernel, plan.certificate, domain.function
+    cases = cases_of(kernel, function, certificate, domain.survey)
+    record = Record(
+        request.as_json(),
+        request.fingerprint(),
+        function.text,
+        kernel,
+        certificate,
+        plan.explanation,
+    )
+    files = kernel_files(record, proof_scripts(kernel.name, cases, certificate))
+    return BuildResult(kernel.name, certificate.bound, plan.explanation, files)
+
+
+def _domain(request: Request, format: Format, unit: Unit) -> Domain:
+    on = None if request.on is None else parse_interval(request.on, unbounded=True)
+    return make_domain(as_function(request.formula), format, on, unit, request.outside or "nan")
+
+
+def _of_one_degree(request: Request) -> tuple[Domain, Plan]:
+    unit: Any = request.error or "absolute"
+    degrees = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:/\s*([0-9]{1,6})\s*)?", str(request.degree or 0))
+    if degrees is None:
+        raise InputError(f"degree {request.degree!r}: give a whole number N, or M/N")
+    options: dict[str, Any] = {
+        "format": request.format,
+        "scheme": request.scheme or "horner",
+        "error": "absolute" if unit == "absolute" else "relative",
+        "powers": request.powers,
+        "center": request.center,
+    }
+    on: Any = request.on
+    if degrees[2] is None:
+        degree = None if request.degree is None else int(degrees[1])
+        polynomial = fit(request.formula, on, degree, fix=request.fix, **options)
+        scheme, converged = polynomial.scheme, polynomial.converged
+        domain = _domain(request, scheme.format, unit)
+        program = polynomial_program(domain, (scheme, polynomial.coefficients))
+        what = f"polynomial of degree {scheme.powers[-1]}"
+    else:
+        from libmgen.api.rational import fit_rational
+
+        if request.fix:
+            raise InputError("--fix is for polynomials, not for a rational function")
+        options["format"] = request.format or BINARY32
+        rational = fit_rational(request.formula, on, (int(degrees[1]), int(degrees[2])), **options)
+        scheme, converged = rational.numerator_scheme, rational.converged
+        domain = _domain(request, scheme.format, unit)
+        below = rational.denominator_scheme, rational.denominator
+        program = rational_program(domain, (scheme, rational.numerator), below)
+        what = f"rational function of type {degrees[1]}/{degrees[2]}"
+    variable = f" in x - {float(scheme.center):.17g}" if scheme.center != Fraction(0) else ""
+    explanation = [f"One {what}{variable}, by {scheme.name}."]
+    explanation += [] if converged else ["The fit did not converge; a better one may exist."]
+    kernel = Kernel(request.name, program, domain.lo, domain.hi, (), domain.outside)
+    certificate = certify(kernel, domain.function, unit, domain.survey)
+    return domain, Plan(kernel, certificate, tuple(explanation))

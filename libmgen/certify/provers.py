@@ -1,0 +1,70 @@
+"""Runs Gappa and Sollya on proof scripts, and reads their verdicts strictly."""
+
+import re
+import tempfile
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from libmgen._tools import core_count, find_tool, run_tool
+from libmgen.errors import ToolError
+
+_TALLY = re.compile(r"(\d+) proved, (\d+) proved against Arb's model of f, 0 failed")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`failure` is empty if the script holds. `helped` counts cells that lean on Arb's model."""
+
+    script: str
+    failure: str = ""
+    helped: int = 0
+
+
+def find_provers() -> dict[str, str]:
+    return {name: find_tool(name, "gappa sollya") for name in ("gappa", "sollya")}
+
+
+def run_provers(scripts: Mapping[str, str], seconds: float) -> list[Verdict]:
+    tools = find_provers()
+    with tempfile.TemporaryDirectory() as directory, ThreadPoolExecutor(core_count()) as pool:
+
+        def judge(name: str) -> Verdict:
+            path = Path(directory, name)
+            path.write_text(scripts[name])
+            try:
+                if path.suffix == ".gappa":
+                    return _gappa(tools["gappa"], path, seconds)
+                return _sollya(tools["sollya"], path, seconds)
+            except ToolError as error:
+                return Verdict(name, str(error))
+
+        try:
+            return list(pool.map(judge, sorted(scripts, key=lambda name: -len(scripts[name]))))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _gappa(tool: str, path: Path, seconds: float) -> Verdict:
+    done = run_tool([tool, path], seconds)
+    # Gappa only warns of a hint that it cannot confirm, and then uses it.
+    said = (done.stdout + done.stderr).strip()
+    if said or done.returncode:
+        return Verdict(path.name, _brief(said) or f"exit status {done.returncode}")
+    return Verdict(path.name)
+
+
+def _sollya(tool: str, path: Path, seconds: float) -> Verdict:
+    done = run_tool([tool, path], seconds)
+    said = (done.stdout + done.stderr).strip()
+    # Sollya skips a statement that it cannot parse, so every claim must be counted.
+    tally = _TALLY.fullmatch(said)
+    claims = path.read_text().count("\nrecord(")
+    if done.returncode or not tally or int(tally[1]) + int(tally[2]) != claims:
+        return Verdict(path.name, _brief(said) or f"exit status {done.returncode}")
+    return Verdict(path.name, helped=int(tally[2]))
+
+
+def _brief(output: str) -> str:
+    return " ".join(line.strip()[:160] for line in output.splitlines()[:4])

@@ -1,0 +1,129 @@
+"""Writes a derivation and its claims as a Gappa script."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from libmgen._exact import to_hex
+from libmgen.emit._render import render
+from libmgen.formats import Format
+from libmgen.kernel.derivation import Derivation, underflow_error
+
+_RESERVED = {"in", "not", "sqrt", "fma", "float", "fixed", "int", "ne", "x_real"}
+_LONGEST_INLINE = 60
+
+
+class Claim(NamedTuple):
+    """|expression| is at most or at least the limit."""
+
+    expression: int
+    relation: Literal["<=", ">="]
+    limit: Fraction
+
+
+class Goal(NamedTuple):
+    lo: Fraction
+    hi: Fraction
+    claims: Sequence[Claim]
+
+
+def emit_gappa(
+    derivation: Derivation, x: int, goals: Sequence[Goal], summary: Sequence[str], bits: int
+) -> str:
+    reals = derivation.reals
+    roots = sorted({claim.expression for goal in goals for claim in goal.claims})
+    places = sorted(derivation.support([x, *roots]))
+    hints = [
+        (place, form)
+        for place in places
+        for form in derivation.identities.get(place, ())
+        if form.kind == "hint"
+    ]
+    lemmas = [place for place in places if place in derivation.underflow]
+    shown = [*roots, *lemmas]
+    for place, form in hints:
+        shown += [place, form.equals, *form.nonzero]
+    printer = _Printer(derivation, x, shown)
+    given = []
+    for place in places:
+        if rounding := derivation.relative.get(place) or derivation.underflow.get(place):
+            format = reals[rounding].format
+            assert format is not None
+            size = format.unit_roundoff if place in derivation.relative else underflow_error(format)
+            given.append(f"|{printer.text[place]}| <= {to_hex(size)}")
+    return render(
+        "proofs/evaluation.gappa.j2",
+        summary=summary,
+        bits=bits,
+        formats=printer.formats,
+        definitions=printer.definitions,
+        given=given,
+        goals=goals,
+        hints=hints,
+        text=printer.text,
+        number=to_hex,
+    )
+
+
+class _Printer:
+    """Names the kernel's own values, their ideal twins in capitals, and whatever is long."""
+
+    def __init__(self, derivation: Derivation, x: int, roots: Sequence[int]) -> None:
+        self._reals = reals = derivation.reals
+        self.text: dict[int, str] = {}
+        self.definitions: list[tuple[str, str]] = []
+        self.formats: dict[str, Format] = {}
+        self._taken = set(_RESERVED)
+        self._counts: Counter[str] = Counter()
+        self._bare: set[int] = set()
+        places = reals.below([x, *roots])
+        wanted = {p: reals.names.get(p, "v") for p in places if reals[p].op == "round"}
+        wanted = {reals.ideal(p): name.upper() for p, name in wanted.items()} | wanted
+        for place in places:
+            entry = reals[place]
+            text = self._written(place)
+            if entry.op == "var":
+                self._taken.add(text)
+                if entry.format:
+                    self.definitions.append((text, f"{self._rounding(entry.format)}(x_real)"))
+            elif entry.op == "const":
+                if "p" in text:
+                    text = self._define(reals.names.get(place, "c"), text)
+            elif entry.op != "neg" and (place in wanted or len(text) > _LONGEST_INLINE):
+                text = self._define(wanted.get(place, "e"), text)
+            self.text[place] = text
+            if re.fullmatch(r"\w+", text):
+                self._bare.add(place)
+
+    def _written(self, place: int) -> str:
+        entry = self._reals[place]
+        if entry.op == "var":
+            return self._reals.names[place]
+        if entry.op == "const":  # Gappa does algebra on plain integers only
+            small = entry.value.denominator == 1 and 0 <= entry.value < 1 << 16
+            return str(entry.value) if small else to_hex(entry.value)
+        if entry.op in ("round", "sqrt"):
+            function = self._rounding(entry.format) if entry.format else "sqrt"
+            return f"{function}({self.text[entry.args[0]]})"
+        operands = [self._operand(arg, entry.op) for arg in entry.args]
+        return f"-{operands[0]}" if entry.op == "neg" else f" {entry.op} ".join(operands)
+
+    def _operand(self, place: int, parent: str) -> str:
+        tighter = parent in ("+", "-") and self._reals[place].op in ("*", "/")
+        return self.text[place] if place in self._bare or tighter else f"({self.text[place]})"
+
+    def _rounding(self, format: Format) -> str:
+        self.formats[format.name] = format
+        self._taken.add(format.name)
+        return format.name
+
+    def _define(self, stem: str, text: str) -> str:
+        name = stem = re.sub(r"^[^A-Za-z]+|\W", "", stem, flags=re.ASCII) or "v"
+        while name in self._taken or re.fullmatch(r"x|eps\d+|p\d+|b(inary|float)\d+|[vVce]", name):
+            self._counts[stem] += 1
+            name = f"{stem}_{self._counts[stem]}"
+        self._taken.add(name)
+        self.definitions.append((name, text))
+        return name

@@ -1,0 +1,75 @@
+"""Writes claims about the approximation error as a Sollya script."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import fmpq_poly
+
+from libmgen._exact import is_dyadic, to_hex
+from libmgen.emit._render import render
+from libmgen.kernel.ideal import Ideal
+
+_BISECTION_DEPTH = 10
+
+
+@dataclass(frozen=True)
+class Step:
+    """One cell: calls that prove it by Sollya `alone`, or `helped` by Arb's model of f."""
+
+    interval: str
+    alone: str = ""
+    helped: str = ""
+    definitions: tuple[tuple[str, str], ...] = ()
+    comment: str = ""
+
+
+def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int) -> str:
+    calls = " ".join(step.alone + step.helped for step in steps)
+    values = " ".join(value for step in steps for _, value in step.definitions)
+    # Sollya rounds a literal that is longer than its precision.
+    longest = max(map(len, re.findall(r"[0-9a-f]+", calls + values)), default=0)
+    return render(
+        "proofs/approximation.sollya.j2",
+        summary=summary,
+        bits=max(bits, 4 * longest + 16),
+        depth=_BISECTION_DEPTH,
+        modelled="modelled(" in calls,
+        ranged="ranged(" in calls,
+        steps=steps,
+    )
+
+
+def number(value: Fraction) -> str:
+    if value.denominator == 1 and abs(value) < 1 << 16:
+        return str(value)
+    return to_hex(value) if is_dyadic(value) else f"({value})"
+
+
+def interval(lo: Fraction, hi: Fraction) -> str:
+    return f"[{number(lo)}; {number(hi)}]"
+
+
+def polynomial(coefficients: fmpq_poly | Sequence[Fraction]) -> str:
+    """In x, in Horner form."""
+    if isinstance(coefficients, fmpq_poly):
+        coefficients = [Fraction(int(c.p), int(c.q)) for c in coefficients.coeffs()]
+    if not coefficients:
+        return "0"
+    opening = "".join(f"{number(c)} + x * (" if c else "x * (" for c in coefficients[:-1])
+    return opening + number(coefficients[-1]) + ")" * (len(coefficients) - 1)
+
+
+def argument(ideal: Ideal) -> str:
+    shifted = f"x - {number(ideal.center)}" if ideal.center else "x"
+    signed = shifted if ideal.sign > 0 else f"-({shifted})"
+    return f"sqrt({signed})" if ideal.root else signed
+
+
+def ideal_definitions(ideal: Ideal) -> tuple[tuple[str, str], ...]:
+    """Defines y, the kernel's value without rounding, through its argument z."""
+    parts = [("z", argument(ideal)), ("P", polynomial(ideal.numerator))]
+    if ideal.denominator == 1:
+        return (*parts, ("y", "P(z)"))
+    return (*parts, ("Q", polynomial(ideal.denominator)), ("y", "P(z) / Q(z)"))

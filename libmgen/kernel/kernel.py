@@ -1,0 +1,42 @@
+"""A program with the interval that it serves, and the bound that is claimed for it."""
+
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
+from fractions import Fraction
+from typing import Literal
+
+from libmgen.kernel.program import Program
+
+Unit = Literal["ulp", "absolute", "relative"]
+Evidence = Literal["proved", "exhaustive", "sampled"]
+Outside = Literal["nan", "clamp", "unchecked"]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`lo` and `hi` are numbers of the format; `breaks` holds the first input of each piece."""
+
+    name: str
+    program: Program
+    lo: Fraction
+    hi: Fraction
+    breaks: tuple[Fraction, ...] = ()
+    outside: Outside = "nan"
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The largest error over the interval, and how that is known."""
+
+    value: Fraction
+    unit: Unit
+    evidence: Evidence
+
+    def __str__(self) -> str:
+        return f"at most {describe_error(self.value, self.unit)} ({self.evidence})"
+
+
+def describe_error(value: Fraction, unit: str) -> str:
+    """Four digits, rounded up so that the text is still a bound."""
+    digits = Context(prec=4, rounding=ROUND_CEILING).divide(value.numerator, value.denominator)
+    return f"{digits:g} {'ULP' if unit == 'ulp' else unit}"

@@ -1,0 +1,224 @@
+"""Reads a program as real arithmetic, on an interval where all its choices are decided."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from libmgen._exact import to_hex
+from libmgen.errors import TargetMissed
+from libmgen.formats import BINARY64, DOUBLE_DOUBLE, Format
+from libmgen.kernel.control import Span, spans, steering_nodes
+from libmgen.kernel.program import Node, Number, Op, Program, Special
+from libmgen.kernel.reals import Operator, Reals
+from libmgen.kernel.simulator import simulate
+
+_MAX_UNANNOUNCED_CASES = 256
+_OPERATORS: dict[Op, Operator] = {
+    Op.ADD: "+",
+    Op.SUB: "-",
+    Op.MUL: "*",
+    Op.DIV: "/",
+    Op.SQRT: "sqrt",
+}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """On [lo, hi] the program returns `result`: an expression in `x`, or an infinity or NaN.
+
+    `ordered` lists the pairs (a, b) whose fast two-sum is exact only if |a| >= |b|.
+    """
+
+    lo: Fraction
+    hi: Fraction
+    reals: Reals
+    x: int
+    result: int | Special
+    compensated: bool = False
+    ordered: tuple[tuple[int, int], ...] = ()
+
+
+def successor(format: Format, x: Fraction) -> Fraction:
+    """Where the next interval starts. Normal double-doubles are too dense to leave a gap."""
+    if format == DOUBLE_DOUBLE and abs(x) >= format.min_normal:
+        return x
+    return format.next_up(x)
+
+
+class Tracer:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._steering = steering_nodes(program)
+
+    def cover(self, lo: Fraction, hi: Fraction, starts: Sequence[Fraction]) -> Iterator[Trace]:
+        """Traces that cover [lo, hi] in order. `starts` are hints: nothing rests on them."""
+        format = self._program.format
+        ends = sorted({format.next_down(start) for start in starts if lo < start <= hi} | {hi})
+        for end in ends:
+            for _ in range(_MAX_UNANNOUNCED_CASES):
+                found = self.trace(lo, end) or self._longest(lo, end)
+                yield found
+                lo = successor(format, found.hi)
+                if found.hi == end:
+                    break
+            else:
+                raise TargetMissed(f"cannot follow the kernel's choices near x = {to_hex(lo)}")
+
+    def trace(self, lo: Fraction, hi: Fraction) -> Trace | None:
+        """None if some choice that reaches the result is not the same all over [lo, hi]."""
+        program = self._program
+        reals = Reals()
+        x = reals.var("x", None if program.format == DOUBLE_DOUBLE else program.format)
+        if lo == hi:
+            return Trace(lo, hi, reals, x, self._at_point(reals, lo))
+        reader = _Reader(program, reals, x, spans(program, self._steering, lo, hi))
+        words = [reader.values[output] for output in program.outputs]
+        if isinstance(words[0], Special):
+            return Trace(lo, hi, reals, x, words[0])
+        result = reals.zero
+        for word in words:
+            if not isinstance(word, int):
+                return None
+            result = reals.add(result, word)
+        return Trace(lo, hi, reals, x, result, reader.compensated, tuple(reader.ordered))
+
+    def _longest(self, lo: Fraction, hi: Fraction) -> Trace:
+        format = self._program.format
+        best = self.trace(lo, lo)
+        assert best is not None
+        good, bad = format.ordinal(lo), format.ordinal(hi)
+        probes = [good + 1, bad - 1]  # most often it is one end that differs
+        while bad - good > 1:
+            place = probes.pop(0) if probes else (good + bad) // 2
+            if found := self.trace(lo, format.from_ordinal(place)):
+                good, best = place, found
+            else:
+                bad = place
+        return best
+
+    def _at_point(self, reals: Reals, x: Fraction) -> int | Special:
+        results = {self._exactly(x)} | ({self._exactly(Special.NEG_ZERO)} if x == 0 else set())
+        result = results.pop() if len(results) == 1 else Special.NAN
+        return result if isinstance(result, Special) else reals.const(result)
+
+    def _exactly(self, x: Number) -> Number:
+        argument: Number | tuple[Number, Number] = x
+        if self._program.format == DOUBLE_DOUBLE:
+            high = BINARY64.round(x) if isinstance(x, Fraction) else x
+            low = (
+                x - high if isinstance(x, Fraction) and isinstance(high, Fraction) else Fraction(0)
+            )
+            argument = (high, low)
+        result = simulate(self._program, argument)
+        total = Fraction(0)
+        for word in result if isinstance(result, tuple) else (result,):
+            if isinstance(word, Fraction):
+                total += word
+            elif word is not Special.NEG_ZERO:
+                return word
+        return total
+
+
+class _Reader:
+    """Gives each floating-point node its expression, or None where a choice is undecided."""
+
+    def __init__(self, program: Program, reals: Reals, x: int, known: dict[int, Span]) -> None:
+        self._program, self._reals, self._x, self._spans = program, reals, x, known
+        self.compensated = False
+        self.ordered: list[tuple[int, int]] = []
+        self.values: list[int | Special | None] = []
+        for place, node in enumerate(program.nodes):
+            value = self._read(place, node) if isinstance(node.type, Format) else None
+            if node.name and isinstance(value, int):
+                reals.names.setdefault(value, node.name)
+            self.values.append(value)
+
+    def _read(self, place: int, node: Node) -> int | Special | None:
+        reals = self._reals
+        if (span := self._spans.get(place)) and span[0] == span[1]:
+            return reals.const(span[0])
+        if node.op is Op.CONST:
+            if node.value is Special.NEG_ZERO:
+                return reals.zero
+            assert isinstance(node.value, Fraction | Special)
+            return node.value if isinstance(node.value, Special) else reals.const(node.value)
+        if node.op in (Op.INPUT, Op.INPUT_LOW):
+            if self._program.format != DOUBLE_DOUBLE:
+                return self._x
+            self.compensated = True
+            high = reals.round(self._x, BINARY64)
+            return high if node.op is Op.INPUT else reals.neg(reals.lost(high))
+        if node.op in (Op.SELECT, Op.LOOKUP, Op.MIN, Op.MAX, Op.ABS, Op.FLIPSIGN):
+            return self._choose(node)
+        operands = [value for arg in node.args if isinstance(value := self.values[arg], int)]
+        if len(operands) < len(node.args):
+            return None
+        return self._compute(node, operands)
+
+    def _choose(self, node: Node) -> int | Special | None:
+        operands = [self.values[arg] for arg in node.args]
+        span = self._spans[node.args[node.op is Op.FLIPSIGN]]
+        if span is None:
+            return None
+        least, most = span
+        if node.op is Op.SELECT:
+            return operands[1 if least else 2]
+        if node.op is Op.LOOKUP:
+            assert isinstance(node.value, tuple)
+            rows = self._program.tables[node.value[0]].rows
+            if least != most or most >= len(rows):
+                return None
+            return self._reals.const(rows[int(least)][node.value[1]])
+        if node.op in (Op.MIN, Op.MAX):
+            other = self._spans[node.args[1]]
+            if other is None or (most > other[0] and other[1] > least):
+                return None
+            return operands[(most <= other[0]) == (node.op is Op.MAX)]
+        # A zero may carry either sign, which matters to FLIPSIGN and not to ABS.
+        if least > 0 or (least == 0 and node.op is Op.ABS):
+            return operands[0]
+        if most < 0 or (most == 0 and node.op is Op.ABS):
+            return self._negated(operands[0])
+        return None
+
+    def _negated(self, value: int | Special | None) -> int | Special | None:
+        if isinstance(value, Special):
+            return {Special.INF: Special.NEG_INF, Special.NEG_INF: Special.INF}.get(value, value)
+        return None if value is None else self._reals.neg(value)
+
+    def _compute(self, node: Node, operands: list[int]) -> int | None:
+        reals, format = self._reals, node.type
+        assert isinstance(format, Format)
+        if node.op is Op.NEG:
+            return reals.neg(operands[0])
+        if node.op is Op.RESIDUAL:
+            return self._residual(node, operands[0])
+        if node.op is Op.FMA:
+            exact = self._folded("+", self._folded("*", *operands[:2]), operands[2])
+        elif node.op is Op.CONVERT:
+            exact = operands[0]
+        else:
+            exact = self._folded(_OPERATORS[node.op], *operands)
+        return reals.round(exact, format)
+
+    def _folded(self, op: Operator, *operands: int) -> int:
+        """Sums and products of constants are constants."""
+        entries = [self._reals[operand] for operand in operands]
+        if op not in ("+", "-", "*") or any(entry.op != "const" for entry in entries):
+            return self._reals.apply(op, *operands)
+        a, b = (entry.value for entry in entries)
+        return self._reals.const(a * b if op == "*" else a + b if op == "+" else a - b)
+
+    def _residual(self, node: Node, rounded: int) -> int | None:
+        reals, source = self._reals, self._program.nodes[node.args[0]]
+        a, b = (self.values[arg] for arg in source.args)
+        if not isinstance(a, int) or not isinstance(b, int):
+            return None
+        assert isinstance(node.type, Format)
+        self.compensated = True
+        residual = reals.neg(reals.sub(rounded, self._folded(_OPERATORS[source.op], a, b)))
+        if source.op is Op.MUL:  # an fma finds it, and underflow can make that inexact
+            return reals.round(residual, node.type)
+        if node.value and residual != reals.zero:
+            self.ordered.append((a, b))
+        return residual

@@ -1,0 +1,142 @@
+"""Splits the interval into pieces that are each as long as one degree allows."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from libmgen._exact import floor_log2, power_of_two
+from libmgen.plan.assemble import Design, Fitted, index_format
+from libmgen.plan.fitter import Fitter, between_caps
+from libmgen.plan.forms import Form
+from libmgen.plan.layouts import Listed
+from libmgen.plan.options import MAX_PIECES, forms
+from libmgen.plan.pieces import highest_degree
+from libmgen.plan.search import Needs, design_cost, sketch_cost
+from libmgen.plan.shape import Shape
+from libmgen.plan.target import Preferences
+
+_PIECE_COUNTS = (2, 4, 8, 16, 32, 64)
+_CLOSE_ENOUGH = Fraction(9, 8)
+
+
+def adaptive_designs(
+    fitter: Fitter, shapes: Sequence[Shape], preferences: Preferences, to_beat: float
+) -> Iterator[tuple[float, Design]]:
+    """Designs that cost less than `to_beat`, each cheaper than the one before."""
+    format = fitter.domain.format
+    for count in _PIECE_COUNTS:
+        for shape in shapes:
+            sketch = Listed(index_format(format), [shape.lo] * count, shape.hi)
+            for form in forms(format, shape, preferences):
+                degree = highest_degree(format)
+                while degree >= 0:
+                    if (
+                        sketch_cost(fitter, shape, sketch, form, Needs(degree), preferences)
+                        < to_beat
+                    ):
+                        design = _split(fitter, shape, form, degree, count)
+                        if design is None:
+                            break
+                        if (price := design_cost(fitter, design, preferences)) < to_beat:
+                            to_beat = price
+                            yield price, design
+                        degree = max(fit.degree for _, fit in design.fitted.values())
+                    degree -= 1
+
+
+def last_resort(
+    fitter: Fitter, shapes: Sequence[Shape], preferences: Preferences
+) -> Iterator[tuple[float, Design]]:
+    """As many pieces as it takes, at a high degree, in the most accurate forms."""
+    format = fitter.domain.format
+    most = min(MAX_PIECES, (preferences.max_table_bytes or 2**62) // 16)
+    for shape in shapes:
+        for form in reversed(forms(format, shape, preferences)[-3:]):
+            if design := _split(fitter, shape, form, highest_degree(format) * 3 // 4, most):
+                if (price := design_cost(fitter, design, preferences)) < float("inf"):
+                    yield price, design
+                return
+
+
+def _split(fitter: Fitter, shape: Shape, form: Form, degree: int, most: int) -> Design | None:
+    caps = [fitter.fit_cap(shape, side, form, degree) for side in (1, -1) if shape.caps[side < 0]]
+    if not all(cap and cap[1].degree <= degree for cap in caps):
+        return None
+    pieces = [cap for cap in caps if cap]
+    format = fitter.domain.format
+    for lo, hi in _smooth_stretches(fitter, shape):
+        widths = [(hi - lo) / min(most, 16)] * 2
+        while lo <= hi:
+            growth = min(max(widths[-1] / widths[-2], Fraction(1, 4)), 4) if widths[-2] else 1
+            found = _longest(fitter, shape, form, degree, lo, hi, widths[-1] * growth)
+            if found is None or len(pieces) == most or _is_hopeless(fitter, shape, found, most):
+                fitter.note_trouble(lo)
+                return None
+            pieces.append(found)
+            widths.append(format.next_up(found[0].hi) - lo)
+            lo += widths[-1]
+    pieces.sort(key=lambda fitted: fitted[0].lo)
+    layout = Listed(index_format(format), [piece.lo for piece, _ in pieces], shape.hi)
+    return Design(shape, layout, form, dict(enumerate(pieces)))
+
+
+def _longest(
+    fitter: Fitter,
+    shape: Shape,
+    form: Form,
+    degree: int,
+    lo: Fraction,
+    hi: Fraction,
+    width: Fraction,
+) -> Fitted | None:
+    """Gallops from a guess at the width, then bisects between what fits and what does not."""
+    format = fitter.domain.format
+    least = (format.next_up(lo) - lo) / 2
+    best, good, bad, leap = None, None, None, Fraction(5, 4)
+    while True:
+        width = max(min(width, hi - lo), least)
+        end = format.round(lo + width, "down")
+        found = fitter.fit(shape, (lo, end), form, degree)
+        if found and found[1].degree <= degree:
+            best, good = found, width
+        else:
+            bad = width
+        if (good and end == hi) or bad == least or (good and bad and bad <= good * _CLOSE_ENOUGH):
+            return best
+        if good and bad:
+            far_apart = bad > 4 * good
+            middle = power_of_two((floor_log2(good) + floor_log2(bad) + 1) // 2)
+            width = middle if far_apart else (good + bad) / 2
+        else:
+            width, leap = width * leap if good else width / leap, min(leap * leap, 2**64)
+        step = power_of_two(floor_log2(width) - 6)
+        width = width // step * step
+
+
+def _is_hopeless(fitter: Fitter, shape: Shape, fitted: Fitted, most: int) -> bool:
+    """Pieces may be short next to an end, a root or a singularity, but not far from them all."""
+    piece, survey = fitted[0], fitter.domain.survey
+    special = (shape.lo, shape.hi, Fraction(0), *survey.singular, *survey.kinks)
+    distance = min(abs(piece.lo - point) for point in (*special, *(r.x for r in shape.roots)))
+    return distance > min(2 * most, 4096) * (fitter.domain.format.next_up(piece.hi) - piece.lo)
+
+
+def _smooth_stretches(fitter: Fitter, shape: Shape) -> Iterator[tuple[Fraction, Fraction]]:
+    """The interval, cut at each kink. At a jump, the point itself goes with the nearer value."""
+    format, function, survey = fitter.domain.format, fitter.domain.function, fitter.domain.survey
+    lo, hi = between_caps(fitter.domain, shape)
+    points = {*survey.kinks, *survey.singular}
+    points = {abs(point) for point in points} if shape.symmetry != "none" else points
+    for point in sorted(point for point in points if lo <= point <= hi):
+        start = format.round(point, "up")
+        if start == point:
+            sides = (format.next_down(start), start, format.next_up(start))
+            below, at, above = (
+                function.value(min(max(x, lo), hi), format.precision) for x in sides
+            )
+            if lo < point < hi and abs(at - below) < abs(at - above):
+                start = sides[2]
+        if lo < start <= hi:
+            yield lo, format.next_down(start)
+            lo = start
+    if lo <= hi:
+        yield lo, hi

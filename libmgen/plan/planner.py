@@ -1,0 +1,191 @@
+"""From a target to a certified kernel: search, then prove the winner, and learn if that fails."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice, takewhile
+
+from libmgen._exact import arb_precision
+from libmgen.certify.certificate import Certificate
+from libmgen.certify.certifier import Unproved, certify
+from libmgen.errors import TargetMissed
+from libmgen.formats import DOUBLE_DOUBLE
+from libmgen.kernel.kernel import Kernel
+from libmgen.plan.adaptive import adaptive_designs, last_resort
+from libmgen.plan.assemble import Design, piecewise
+from libmgen.plan.explain import explain, explain_miss
+from libmgen.plan.fitter import Fitter, OutOfWork, Setback
+from libmgen.plan.domain import Domain
+from libmgen.plan.guards import guarded
+from libmgen.plan.pieces import sampling_bits
+from libmgen.plan.search import regular_designs
+from libmgen.plan.shape import Shape, largest_value, shapes
+from libmgen.plan.target import Preferences, Target
+from libmgen.plan.tune import timings
+from libmgen.plan.whole import Whole, whole_designs
+
+_WORK = 80_000  # pieces fitted in one search
+_WORK_FOR_A_LOOSER_TARGET = 6_000
+_ROUNDS = 6
+_FINALISTS = 6
+_FINALIST_COST = 1.6  # times the best
+_LOOSENINGS = (2, 8, 2**7, 2**14, 2**28)
+
+Finalist = tuple[float, Design | Whole]
+
+
+@dataclass(frozen=True)
+class Plan:
+    kernel: Kernel
+    certificate: Certificate
+    explanation: tuple[str, ...]
+
+
+def plan_kernel(name: str, domain: Domain, target: Target, preferences: Preferences) -> Plan:
+    """The cheapest kernel found that provably meets the target."""
+    planner = _Planner(name, domain, target, preferences, _WORK)
+    least = _least_possible(domain, target)
+    if target.value > least and (plan := planner.run()):
+        return plan
+    reached = None
+    hasty = replace(preferences, tune=False)
+    for value in (max(least * Fraction(9, 8), target.value * k / 2) for k in _LOOSENINGS):
+        looser = _Planner(
+            name, domain, replace(target, value=value), hasty, _WORK_FOR_A_LOOSER_TARGET
+        )
+        if value > target.value and (plan := looser.run()):
+            reached = plan.certificate.bound
+            break
+    raise TargetMissed(explain_miss(domain, target, preferences, least, reached, planner.trouble))
+
+
+def _least_possible(domain: Domain, target: Target) -> Fraction:
+    """What rounding the result alone can cost."""
+    format = domain.format
+    if target.unit != "absolute":
+        return Fraction(1, 2) if target.unit == "ulp" else format.unit_roundoff
+    return format.ulp(largest_value(domain)) / 2
+
+
+class _Planner:
+    def __init__(
+        self, name: str, domain: Domain, target: Target, preferences: Preferences, work: int
+    ) -> None:
+        self._name, self._domain, self._target, self._preferences = (
+            name,
+            domain,
+            target,
+            preferences,
+        )
+        self._fitter = Fitter(domain, target, work)
+        self._wholes_failed = False
+        self.trouble: Fraction | None = None
+
+    def run(self) -> Plan | None:
+        with arb_precision(sampling_bits(self._domain.format)):
+            views = shapes(self._domain, self._target)
+            for _ in range(_ROUNDS):
+                finalists = self._finalists(views)
+                if not finalists:
+                    break
+                kernel, design = self._winner([design for _, design in finalists])
+                try:
+                    return self._certified(kernel, design)
+                except Unproved as failure:
+                    self.trouble = failure.x
+                    views = self._learn(failure, design, views)
+        if self.trouble is None and self._fitter.trouble:
+            self.trouble = self._fitter.trouble[0]
+        return None
+
+    def _winner(self, designs: list[Design | Whole]) -> tuple[Kernel, Design | Whole]:
+        if not self._preferences.tune or self._preferences.optimize == "size":
+            return self._kernel(designs[0]), designs[0]
+        kernels = [self._kernel(design) for design in designs]
+        times = timings(kernels, self._preferences)
+        fastest = times.index(min(times))
+        return kernels[fastest], designs[fastest]
+
+    def _finalists(self, views: list[Shape]) -> list[Finalist]:
+        found: list[Finalist] = []
+        slack = _FINALIST_COST if self._preferences.tune else 1.0
+
+        def to_beat() -> float:
+            return slack * min((price for price, _ in found), default=float("inf"))
+
+        fitter, preferences = self._fitter, self._preferences
+        try:
+            if self._domain.format != DOUBLE_DOUBLE:
+                regular: Iterator[Finalist] = regular_designs(fitter, views, preferences)
+                regular = takewhile(lambda finalist: finalist[0] < to_beat(), regular)
+                for finalist in islice(regular, _FINALISTS if preferences.tune else 1):
+                    found.append(finalist)
+                for finalist in adaptive_designs(fitter, views, preferences, to_beat()):
+                    found.append(finalist)
+                found += [] if found else last_resort(fitter, views, preferences)
+        except OutOfWork:
+            pass
+        if not self._wholes_failed:
+            shape = views[0]
+            if self._domain.format == DOUBLE_DOUBLE:
+                shape = replace(
+                    shape, lo=self._domain.lo, hi=self._domain.hi, symmetry="none", tails=()
+                )
+            found += whole_designs(self._domain, self._target, shape, preferences, to_beat())
+        return sorted(found, key=lambda finalist: finalist[0])[:_FINALISTS]
+
+    def _kernel(self, design: Design | Whole) -> Kernel:
+        domain, shape, format = self._domain, design.shape, self._domain.format
+        starts = [format.next_up(t.edge) if t.side > 0 else t.edge for t in shape.tails]
+        if isinstance(design, Design):
+            program = guarded(domain, lambda builder: (piecewise(builder, design),))
+            starts += [piece.lo for piece, _ in design.fitted.values() if piece.lo != shape.lo]
+        else:
+            program = guarded(domain, design.write)
+        if shape.symmetry != "none":
+            starts += [format.next_up(-start) for start in starts]
+        breaks = sorted({start for start in starts if domain.lo < start <= domain.hi})
+        return Kernel(self._name, program, domain.lo, domain.hi, tuple(breaks), domain.outside)
+
+    def _certified(self, kernel: Kernel, design: Design | Whole) -> Plan:
+        domain, target = self._domain, self._target
+        certificate = certify(kernel, domain.function, target.unit, domain.survey, target.value)
+        return Plan(kernel, certificate, explain(design, kernel.program, self._preferences))
+
+    def _learn(self, failure: Unproved, design: Design | Whole, views: list[Shape]) -> list[Shape]:
+        """Make sure that the next round does not offer the same thing."""
+        shape = design.shape
+        u = failure.x if shape.symmetry == "none" else abs(failure.x)
+        if not shape.lo <= u <= shape.hi:  # a tail is wrong, or beyond the certifier
+            return [_without_tail(view, u, self._domain) for view in views]
+        if isinstance(design, Whole):
+            self._wholes_failed = True
+            return views
+        gross = failure.bound is None or failure.bound > 16 * self._target.value
+        if gross and failure.x < 0 and shape.symmetry != "none":
+            return shapes(self._domain, self._target, use_symmetry=False)
+        piece, fit = next(pair for pair in design.fitted.values() if pair[0].lo <= u <= pair[0].hi)
+        factor = float("inf") if gross else 1.15 / max(fit.load, 1e-3)
+        self._fitter.setbacks.append(Setback(u, piece.hi - piece.lo, factor))
+        self._fitter.note_trouble(u)
+        return views
+
+
+def _without_tail(shape: Shape, u: Fraction, domain: Domain) -> Shape:
+    """Move the tail's edge out past u, and some way on."""
+    side = 1 if u > shape.hi else -1
+    end = (
+        max(domain.hi, -domain.lo)
+        if shape.symmetry != "none"
+        else domain.hi
+        if side > 0
+        else domain.lo
+    )
+    edge = u + side * abs(u) / 4
+    edge = domain.format.round(min(edge, end) if side > 0 else max(edge, end))
+    tails = tuple(replace(tail, edge=edge) if tail.side == side else tail for tail in shape.tails)
+    if not any(tail.side == side for tail in tails):
+        return shape
+    return (
+        replace(shape, tails=tails, hi=edge) if side > 0 else replace(shape, tails=tails, lo=edge)
+    )

@@ -1,0 +1,204 @@
+"""Finds what spares a kernel work: symmetry, and tails that are constant or linear.
+
+These are guesses from samples. The certifier checks the finished kernel on the whole interval.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Literal
+
+from flint import arb
+
+from libmgen._exact import floor_log2, power_of_two, to_arb, to_fraction
+from libmgen.certify.certificate import unit_size
+from libmgen.formats import Format
+from libmgen.formula import Zero
+from libmgen.kernel.program import Number, Special
+from libmgen.plan.domain import Domain
+from libmgen.plan.target import Target
+
+Symmetry = Literal["odd", "even", "none"]
+
+_TAIL_SHARE = Fraction(45, 100)  # of the target, and of one ULP at most
+_TAIL_SAMPLES = 48
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Beyond `edge`, on this `side` (1 or -1), the result is `value`, or `value` times u."""
+
+    side: int
+    edge: Fraction
+    value: Number
+    linear: bool = False
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The pieces cover u in [lo, hi], where u is |x| under a symmetry and x otherwise.
+
+    `caps` gives the width, at the lower and upper end, of a piece in the root of the distance to it.
+    """
+
+    lo: Fraction
+    hi: Fraction
+    symmetry: Symmetry = "none"
+    tails: tuple[Tail, ...] = ()
+    roots: tuple[Zero, ...] = ()
+    caps: tuple[Fraction, Fraction] = (Fraction(0), Fraction(0))
+
+
+def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Shape]:
+    """The ways of looking at the function that are worth a search."""
+    symmetry = _symmetry(domain) if use_symmetry else "none"
+    lo, hi = domain.lo, domain.hi
+    if symmetry != "none":
+        lo, hi = Fraction(0), max(hi, -lo)
+    roots = () if target.unit == "absolute" else _roots(domain, symmetry)
+    whole = trimmed = Shape(lo, hi, symmetry, roots=roots)
+    for side in (1, -1) if symmetry == "none" else (1,):
+        if tail := _tail(domain, target, trimmed, side) or _at_infinity(domain, trimmed, side):
+            lo, hi = (trimmed.lo, tail.edge) if side > 0 else (tail.edge, trimmed.hi)
+            trimmed = replace(trimmed, lo=lo, hi=hi, tails=(*trimmed.tails, tail))
+    found = [trimmed]
+    overflows = any(tail.value in (Special.INF, Special.NEG_INF) for tail in trimmed.tails)
+    if trimmed.tails and not overflows and whole.hi - whole.lo < 3 * (trimmed.hi - trimmed.lo):
+        found.append(whole)
+    return found + _capped(domain, trimmed)
+
+
+def largest_value(domain: Domain) -> Fraction:
+    """The largest finite result among a few samples."""
+    format, span = domain.format, domain.hi - domain.lo
+    points = (format.round(domain.lo + span * k / 64) for k in range(65))
+    results = (_rounded(domain.function.value(x, format.precision + 8), format) for x in points)
+    return max((abs(y) for y in results if isinstance(y, Fraction)), default=Fraction(0))
+
+
+def _roots(domain: Domain, symmetry: Symmetry) -> tuple[Zero, ...]:
+    zeros = domain.survey.zeros
+    if symmetry != "none":
+        side = 1 if domain.hi >= -domain.lo else -1
+        zeros = tuple(replace(zero, x=side * zero.x) for zero in zeros if side * zero.x >= 0)
+    return tuple(sorted(zeros, key=lambda zero: zero.x))
+
+
+def _symmetry(domain: Domain) -> Symmetry:
+    reach = min(-domain.lo, domain.hi)
+    if reach <= 0:
+        return "none"
+    far, near = reach * Fraction(61, 64), min(reach, Fraction(4))
+    points = [far, *(near * Fraction(k * k, 131) for k in range(1, 12))]
+    bits = domain.format.precision + 16
+    points = [domain.format.round(x) for x in points]
+    pairs = [(domain.function.value(x, bits), domain.function.value(-x, bits)) for x in points]
+    if all(right.overlaps(left) for right, left in pairs):
+        return "even"
+    return "odd" if all(right.overlaps(-left) for right, left in pairs) else "none"
+
+
+def _tail(domain: Domain, target: Target, shape: Shape, side: int) -> Tail | None:
+    format, bits = domain.format, domain.format.precision + 16
+    end, start = (shape.hi, shape.lo) if side > 0 else (shape.lo, shape.hi)
+    at_end = domain.function.value(end, bits)
+    models: list[tuple[Number, bool]] = [(_rounded(at_end, format), False)]
+    if target.unit == "absolute":
+        models.append((Fraction(0), False))
+    inner = end or format.round((start - end) / 2**20)
+    if inner:
+        slope = _rounded(domain.function.value(inner, bits) / to_arb(inner), format)
+        models += [(slope, True)] if isinstance(slope, Fraction) and slope else []
+    best = None
+    for value, linear in models:
+
+        def fits(u: Fraction, value: Number = value, linear: bool = linear) -> bool:
+            result = value * u if linear and isinstance(value, Fraction) else value
+            return _is_close(result, domain.function.value(u, bits), format, target)
+
+        edge = _edge(fits, format, end, start)
+        if edge is not None and (best is None or side * edge < side * best.edge):
+            best = Tail(side, edge, value, linear)
+    if best is None or best.edge == end:
+        return None
+    must = best.value in (Special.INF, Special.NEG_INF)
+    return best if must or _is_worthwhile(domain, best.edge, end, start) else None
+
+
+def _is_worthwhile(domain: Domain, edge: Fraction, end: Fraction, start: Fraction) -> bool:
+    at_kink = any(abs(edge - kink) <= 2 * domain.format.ulp(edge) for kink in domain.survey.kinks)
+    return at_kink or 16 * abs(end - edge) > abs(end - start)
+
+
+def _edge(
+    fits: Callable[[Fraction], bool], format: Format, end: Fraction, start: Fraction
+) -> Fraction | None:
+    """Coming from `end`, the first number at which the model is wrong; `start` if there is none."""
+    if not fits(end):
+        return None
+    first, last = format.ordinal(end), format.ordinal(start)
+    steps = range(1, _TAIL_SAMPLES + 1)
+    places = {first + (last - first) * k // _TAIL_SAMPLES for k in steps}
+    places |= {format.ordinal(format.round(end + (start - end) * k / _TAIL_SAMPLES)) for k in steps}
+    scales = (sign * power_of_two(k) * 3 / 2 for k in range(-4, 12) for sign in (1, -1))
+    places |= {format.ordinal(u) for u in scales if min(end, start) < u < max(end, start)}
+    good = first
+    for bad in sorted(places, key=lambda place: abs(place - first)):
+        if not fits(format.from_ordinal(bad)):
+            break
+        good = bad
+    else:
+        return start
+    while abs(bad - good) > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if fits(format.from_ordinal(middle)) else (good, middle)
+    return format.from_ordinal(bad)
+
+
+def _is_close(result: Number, exact: arb, format: Format, target: Target) -> bool:
+    rounded = _rounded(exact, format)
+    if {result, rounded} & {Special.INF, Special.NEG_INF}:
+        return result == rounded
+    size = unit_size(
+        target.unit, format, abs(rounded) if isinstance(rounded, Fraction) else Fraction(0)
+    )
+    allowed = _TAIL_SHARE * (min(target.value, 1) if target.unit == "ulp" else target.value) * size
+    return bool(
+        abs(exact - to_arb(result if isinstance(result, Fraction) else 0)) < to_arb(allowed)
+    )
+
+
+def _rounded(value: arb, format: Format) -> Number:
+    if abs(value.mid()) >= to_arb(format.max_finite + format.ulp(format.max_finite) / 2):
+        return Special.INF if value.mid() > 0 else Special.NEG_INF
+    if abs(value.mid()) <= to_arb(format.min_subnormal / 2):
+        return Special.NEG_ZERO if value.mid() < 0 else Fraction(0)
+    return format.round(to_fraction(value))
+
+
+def _at_infinity(domain: Domain, shape: Shape, side: int) -> Tail | None:
+    """The result for an infinite argument, where no finite stretch has it already."""
+    format, end = domain.format, shape.hi if side > 0 else shape.lo
+    if abs(end) != format.max_finite:
+        return None
+    before, last = (domain.function.value(u, 16) for u in (end / 256, end))
+    if abs(last) > abs(before):
+        return Tail(side, end, Special.INF if last > 0 else Special.NEG_INF)
+    return Tail(side, end, Special.NEG_ZERO if last < 0 else Fraction(0))
+
+
+def _capped(domain: Domain, shape: Shape) -> list[Shape]:
+    """Variants with a square-root piece at each singular end."""
+    singular = {abs(x) if shape.symmetry != "none" else x for x in domain.survey.singular}
+    ends = [end if end in singular else None for end in (shape.lo, shape.hi)]
+    if ends == [None, None] or shape.lo == shape.hi:
+        return []
+    span = shape.hi - shape.lo
+    # Farther than half way to zero, the distance to the end would be rounded.
+    widest = min([span / (2 if None not in ends else 1), *(abs(end) / 2 for end in ends if end)])
+    widths = {widest, *(power_of_two(floor_log2(min(widest, Fraction(4))) - k) for k in (1, 3, 5))}
+    nothing = Fraction(0)
+    return [
+        replace(shape, caps=(nothing if ends[0] is None else w, nothing if ends[1] is None else w))
+        for w in sorted(widths, reverse=True)
+    ]

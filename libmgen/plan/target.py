@@ -1,0 +1,25 @@
+"""What the planner is asked for."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from libmgen.kernel.kernel import Unit
+
+Objective = Literal["throughput", "latency", "size"]
+InstructionSet = Literal["any", "avx2", "avx512"]
+
+
+@dataclass(frozen=True)
+class Target:
+    unit: Unit
+    value: Fraction
+
+
+@dataclass(frozen=True)
+class Preferences:
+    optimize: Objective = "throughput"
+    isa: InstructionSet = "any"
+    max_table_bytes: int | None = None
+    fma: bool = True
+    tune: bool = False

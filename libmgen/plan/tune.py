@@ -1,0 +1,35 @@
+"""Times programs on this machine."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from libmgen.emit.c import emit_c
+from libmgen.kernel.kernel import Kernel
+from libmgen.measure.compiler import compile_kernel
+from libmgen.measure.paths import array_address, scalar_address, width_flags
+from libmgen.measure.timing import Loop, time_loops, uniform_inputs
+from libmgen.plan.target import Preferences
+
+_MODERATE = Fraction(8)
+
+
+def timings(
+    kernels: Sequence[Kernel], preferences: Preferences, seconds: float = 0.1
+) -> list[float]:
+    """Nanoseconds an element, on inputs from the first kernel's interval."""
+    flags = width_flags("native" if preferences.isa == "any" else preferences.isa)
+    first, format = kernels[0], kernels[0].program.format
+    compiled = [
+        compile_kernel(emit_c(kernel.program, "finalist", []), "finalist", format, flags=flags)
+        for kernel in kernels
+    ]
+    if preferences.optimize == "latency":
+        loops = [Loop(scalar_address(kernel), format, "latency") for kernel in compiled]
+    else:
+        loops = [Loop(array_address(kernel), format) for kernel in compiled]
+    # Evenly spread over a whole format, nearly all inputs would be huge.
+    lo = (
+        max(first.lo, min(-_MODERATE, 2 * first.hi)) if first.lo == -format.max_finite else first.lo
+    )
+    hi = min(first.hi, max(_MODERATE, 2 * lo)) if first.hi == format.max_finite else first.hi
+    return time_loops(loops, uniform_inputs(format, lo, hi), seconds)

@@ -1,0 +1,205 @@
+"""The layout of NAME.json. What is read is checked, since it may come from anyone."""
+
+import json
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, TypeVar, get_args
+
+from libmgen._exact import from_hex, to_hex
+from libmgen.certify.certificate import Cell, Certificate
+from libmgen.emit.c import check_name
+from libmgen.errors import InputError
+from libmgen.formats import Format, get_format
+from libmgen.kernel.kernel import Bound, Evidence, Kernel, Outside, Unit
+from libmgen.kernel.program import Kind, Node, Op, Program, Special, Table
+from libmgen.kernel.trace import successor
+from libmgen.kernel.validation import validate
+from libmgen.store.record import Record
+
+FORMAT_VERSION = 1
+
+_T = TypeVar("_T")
+
+
+def encode(record: Record, hashes: Mapping[str, str]) -> str:
+    kernel, bound = record.kernel, record.certificate.bound
+    document = {
+        "format_version": FORMAT_VERSION,
+        "request": record.request,
+        "fingerprint": record.fingerprint,
+        "function": record.function,
+        "bound": {"value": float(bound.value), "unit": bound.unit, "evidence": bound.evidence},
+        "explanation": record.explanation,
+        "kernel": {
+            "name": kernel.name,
+            "format": kernel.program.format.name,
+            "lo": to_hex(kernel.lo),
+            "hi": to_hex(kernel.hi),
+            "outside": kernel.outside,
+            "breaks": [to_hex(point) for point in kernel.breaks],
+            "nodes": [_encode_node(node) for node in kernel.program.nodes],
+            "outputs": kernel.program.outputs,
+            "tables": [_encode_table(table) for table in kernel.program.tables],
+        },
+        "cases": [[_encode_cell(cell) for cell in cells] for cells in record.certificate.cases],
+        "files": hashes,
+    }
+    return _laid_out(document, "") + "\n"
+
+
+def decode(text: str) -> tuple[Record, dict[str, str]]:
+    """The record, and the SHA-256 of each file that was written beside it."""
+    try:
+        document = json.loads(text)
+        version = document["format_version"]
+        if version != FORMAT_VERSION:
+            raise InputError(f"format_version {version!r} needs a newer libmgen")
+        kernel = _decode_kernel(document["kernel"])
+        stated = document["bound"]
+        unit, evidence = _one_of(stated["unit"], Unit), _one_of(stated["evidence"], Evidence)
+        bound = Bound(Fraction(_typed(stated["value"], float, int)), unit, evidence)
+        certificate = Certificate(bound, _decode_cases(document["cases"], kernel))
+        explanation = tuple(_typed(line, str) for line in document["explanation"])
+        function, request = _typed(document["function"], str), _typed(document["request"], dict)
+        hashes = {_file_name(name): _typed(h, str) for name, h in document["files"].items()}
+        fingerprint = _typed(document["fingerprint"], str)
+        return Record(request, fingerprint, function, kernel, certificate, explanation), hashes
+    except json.JSONDecodeError as error:
+        raise InputError(f"not JSON: {error}") from None
+    except KeyError as error:
+        raise InputError(f"not a libmgen kernel: the key {error} is missing") from None
+    except (
+        TypeError,
+        ValueError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as e:
+        raise InputError(f"not a libmgen kernel: {e}") from None
+
+
+def _encode_node(node: Node) -> dict[str, object]:
+    value = to_hex(node.value) if isinstance(node.value, Fraction) else node.value
+    fields = {"op": node.op, "type": str(node.type), "args": node.args, "value": value}
+    fields |= {"name": node.name, "note": node.note}
+    return {key: item for key, item in fields.items() if item not in (None, "", ())}
+
+
+def _decode_node(fields: dict[str, Any]) -> Node:
+    type = Kind(fields["type"]) if fields["type"] in set(Kind) else get_format(fields["type"])
+    value = fields.get("value")
+    if isinstance(value, str):
+        value = Special(value) if value in set(Special) else from_hex(value)
+    elif isinstance(value, list):
+        table, column = (_typed(item, int) for item in value)
+        value = table, column
+    elif value is not None:
+        value = _typed(value, int)
+    args = tuple(_typed(arg, int) for arg in fields.get("args", ()))
+    name, note = _word(fields.get("name", "")), _typed(fields.get("note", ""), str)
+    return Node(Op(fields["op"]), type, args, value, name, note)
+
+
+def _encode_table(table: Table) -> dict[str, object]:
+    rows = [[to_hex(value) for value in row] for row in table.rows]
+    return {"name": table.name, "format": table.format.name, "columns": table.columns, "rows": rows}
+
+
+def _decode_table(fields: dict[str, Any]) -> Table:
+    rows = tuple(tuple(map(from_hex, row)) for row in fields["rows"])
+    columns = tuple(map(_word, fields["columns"]))
+    return Table(_word(fields["name"]), get_format(fields["format"]), columns, rows)
+
+
+def _decode_kernel(fields: dict[str, Any]) -> Kernel:
+    format = get_format(fields["format"])
+    nodes, tables = map(_decode_node, fields["nodes"]), map(_decode_table, fields["tables"])
+    outputs = tuple(_typed(output, int) for output in fields["outputs"])
+    program = Program(format, tuple(nodes), outputs, tuple(tables))
+    validate(program)
+    check_name(fields["name"])
+    lo, hi, *breaks = (
+        _number(text, format) for text in (fields["lo"], fields["hi"], *fields["breaks"])
+    )
+    if lo > hi:
+        raise ValueError("the interval is empty")
+    outside = _one_of(fields["outside"], Outside)
+    return Kernel(fields["name"], program, lo, hi, tuple(breaks), outside)
+
+
+def _encode_cell(cell: Cell) -> dict[str, object]:
+    claims = {"to": cell.hi, "evaluation": cell.evaluation, "approximation": cell.approximation}
+    optional = {
+        "floor": cell.floor and to_hex(cell.floor),
+        "power": cell.power,
+        "normal": cell.normal,
+    }
+    fields: dict[str, object] = {key: to_hex(value) for key, value in claims.items()}
+    return fields | {key: value for key, value in optional.items() if value}
+
+
+def _decode_cases(
+    cases: list[list[dict[str, Any]]], kernel: Kernel
+) -> tuple[tuple[Cell, ...], ...]:
+    """Each cell starts where the last one ended, so none of the interval can be left out."""
+    format, lo, hi = kernel.program.format, kernel.lo, None
+    decoded = []
+    for case in cases:
+        cells = []
+        for fields in case:
+            hi = _number(fields["to"], format)
+            claims = [from_hex(fields[key]) for key in ("evaluation", "approximation")]
+            floor, power = from_hex(fields.get("floor", "0x0")), _typed(fields.get("power", 0), int)
+            if hi < lo or min(*claims, floor) < 0 or not 0 <= power <= 1000:
+                raise ValueError(f"the cell that ends at {fields['to']} makes no sense")
+            normal = _typed(fields.get("normal", False), bool)
+            cells.append(Cell(lo, hi, claims[0], claims[1], floor, power, normal))
+            lo = successor(format, hi)
+        decoded.append(tuple(cells))
+    if hi != kernel.hi or not all(decoded):
+        raise ValueError("its cases do not cover its interval")
+    return tuple(decoded)
+
+
+def _number(text: str, format: Format) -> Fraction:
+    value = from_hex(text)
+    if not format.holds(value):
+        raise ValueError(f"{text} is not a {format} number")
+    return value
+
+
+def _typed(value: object, kind: type[_T], *also: type) -> _T:
+    if type(value) not in (kind, *also):
+        raise TypeError(f"{value!r:.40} is not of type {kind.__name__}")
+    return value  # type: ignore[return-value]
+
+
+def _one_of(value: object, literal: object) -> Any:
+    if value not in get_args(literal):
+        raise ValueError(f"{value!r:.40} is not one of {', '.join(get_args(literal))}")
+    return value
+
+
+def _word(text: str) -> str:
+    if not re.fullmatch(r"\w*", text, re.ASCII):
+        raise ValueError(f"{text!r:.40} is not a name")
+    return text
+
+
+def _file_name(text: str) -> str:
+    if not re.fullmatch(r"\w+(\.\d+)?\.(c|h|gappa|sollya)", text, re.ASCII):
+        raise ValueError(f"{text!r:.40} is not the name of a generated file")
+    return text
+
+
+def _laid_out(value: object, indent: str) -> str:
+    """JSON with one node, row or cell on each line."""
+    inner = indent + "  "
+    if isinstance(value, Mapping) and (len(indent) <= 2 or "rows" in value) and value:
+        lines = [f"{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(inner + line for line in lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple) and any(isinstance(item, dict | list) for item in value):
+        return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value)
