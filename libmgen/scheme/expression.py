@@ -126,6 +126,9 @@ class Reader(ABC):
     @abstractmethod
     def call(self, call: Expression, values: Sequence[int]) -> int: ...
 
+    def operate(self, op: Op, values: Sequence[int]) -> int:
+        return self.graph.apply(op, values, self.format)
+
     def evaluate(self, root: Expression) -> int:
         values: list[int] = []
         waiting: list[tuple[Expression, int | None]] = [(root, None)]
@@ -161,7 +164,7 @@ class Reader(ABC):
         if token.text == "/":
             return self._quotient(values[0], right)
         if left is None or right is None:
-            return graph.apply(_OPERATIONS[token.text], values, self.format)
+            return self.operate(_OPERATIONS[token.text], values)
         exact = {"+": left + right, "-": left - right, "*": left * right}[token.text]
         _check_size(exact, 1)
         return graph.number(exact)

@@ -14,7 +14,7 @@ from libmgen.scheme.lexer import Token
 from libmgen.scheme.listing import number_text
 from libmgen.scheme.request import Reading, Request
 from libmgen.scheme.rules import RULES, Evaluator, Run
-from libmgen.scheme.statements import Statement
+from libmgen.scheme.statements import Statement, shifts_argument
 from libmgen.scheme.terms import Coefficient
 from libmgen.scheme.tree import MAX_DEGREE, Node, Op
 
@@ -46,9 +46,10 @@ class _Language(Reader):
         self._center = request.center
         self._order: int | None = None
         self._open_ended = False
+        self._sets_center = False
 
     def read(self, statements: Sequence[Statement]) -> Reading:
-        shift = _find_shift(statements)
+        self._sets_center = shifts_argument(statements)
         for statement, following in zip(statements, [*statements[1:], None], strict=True):
             self.format = self._format(statement.format) if statement.format else self._default
             self.graph.place = statement.tokens[0].place
@@ -59,8 +60,6 @@ class _Language(Reader):
                     self._set_order(statement)
                 elif statement.keyword == "coefficient":
                     self._declare(statement)
-                elif statement is shift:
-                    self._set_center(statement)
                 elif statement.keyword != "return":
                     self._assign(statement)
                 elif following:
@@ -78,9 +77,17 @@ class _Language(Reader):
                     f"c0, c1, ... or is declared with 'coefficient {name}'"
                 )
             self._add_coefficient(name, self.format or self._default, None)
-        if self._names[name] == self.graph.x and self._center:
-            return self._shifted("t")
+        if self._names[name] == self.graph.x and self._center and not self._sets_center:
+            return self._shifted()
         return self._names[name]
+
+    def operate(self, op: Op, values: Sequence[int]) -> int:
+        offset = self.constant(values[1])
+        if not self._sets_center or values[0] != self.graph.x or not offset:
+            return super().operate(op, values)
+        if not any(node.op is Op.SHIFT for node in self.graph.nodes):
+            self._center = offset if op is Op.SUB else -offset
+        return self._shifted()
 
     def operands(self, call: Expression) -> Sequence[Expression]:
         callee = call.callee.replace("-", "_")
@@ -215,27 +222,19 @@ class _Language(Reader):
             raise statement.tokens[1].place.error(f"the order must be 1 to {MAX_ORDER}")
         self._order = int(order)
 
-    def _set_center(self, statement: Statement) -> None:
-        expression = statement.expression
-        assert expression is not None
-        offset = self._number(expression.args[1])
-        asked = self._center
-        self._center = offset if expression.token.text == "-" else -offset
-        name = statement.names[0].text
-        self._names[name] = self._shifted(name) if self._center else self.graph.x
-        if asked and representable(asked, self._shift_format(), "the centre") != self._center:
-            raise InputError(f"the scheme already sets the centre to {number_text(self._center)}")
-
-    def _shift_format(self) -> Format | None:
-        narrower = self.format and self.format.precision < self.graph.format.precision
-        return self.graph.format if narrower else self.format
-
-    def _shifted(self, name: str) -> int:
+    def _shifted(self) -> int:
+        """x minus the centre, which every use shares; its format is at least that of x."""
         for place, node in enumerate(self.graph.nodes):
             if node.op is Op.SHIFT:
                 return place
-        self._center = representable(self._center, self._shift_format(), "the centre")
-        return self.graph.named(name, self.graph.shift(self._shift_format()))
+        format = self.format
+        if format and format.precision < self.graph.format.precision:
+            format = self.graph.format
+        self._center = representable(self._center, format, "the centre")
+        asked = representable(self._request.center, format, "the centre")
+        if asked and asked != self._center:
+            raise InputError(f"the scheme already sets the centre to {number_text(self._center)}")
+        return self.graph.named("t", self.graph.shift(format))
 
     def _finish(self, statement: Statement) -> Reading:
         assert statement.expression is not None
@@ -280,27 +279,6 @@ class _Language(Reader):
         if not call.args[1].name:
             raise call.args[1].token.place.error("expected a format")
         return self._format(call.args[1].token)
-
-
-def _find_shift(statements: Sequence[Statement]) -> Statement | None:
-    """The line `t = x - constant`, if no other line uses x."""
-    users = [
-        (statement, statement.expression)
-        for statement in statements
-        if statement.expression and any(part.name == "x" for part in statement.expression.walk())
-    ]
-    if len(users) != 1:
-        return None
-    statement, expression = users[0]
-    shifts = (
-        not statement.keyword
-        and len(statement.names) == 1
-        and expression.token.text in ("+", "-")
-        and len(expression.args) == 2
-        and expression.args[0].name == "x"
-        and all(part.token.kind != "name" for part in expression.args[1].walk())
-    )
-    return statement if shifts else None
 
 
 def _index(expression: Expression) -> int | None:

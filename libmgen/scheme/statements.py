@@ -49,6 +49,22 @@ def parse_statement(line: Sequence[Token]) -> Statement:
     return statement
 
 
+def shifts_argument(statements: Sequence[Statement]) -> bool:
+    """Whether the argument is only ever used as `x - constant`, with one constant."""
+    uses, shifts = 0, []
+    for statement in statements:
+        for part in statement.expression.walk() if statement.expression else ():
+            uses += part.name == "x"
+            if part.token.text in ("+", "-") and len(part.args) == 2 and part.args[0].name == "x":
+                offset = list(part.args[1].walk())
+                if all(piece.token.kind != "name" for piece in offset):
+                    spelling = ((piece.token.text, len(piece.args)) for piece in offset)
+                    shifts.append((part.token.text, *spelling))
+        if any(name.text == "x" for name in statement.names):
+            break
+    return len(shifts) == uses and len(set(shifts)) == 1
+
+
 def _take(tokens: list[Token], text: str) -> bool:
     found = tokens[0].text == text
     if found:

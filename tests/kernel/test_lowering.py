@@ -6,11 +6,13 @@ from fractions import Fraction
 import gmpy2
 import pytest
 
+from libmgen.emit.c import emit_c
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, get_format
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.lowering import evaluate_scheme, evaluate_scheme_on
 from libmgen.kernel.program import Op, Special
 from libmgen.kernel.simulator import simulate
+from libmgen.measure.compiler import compile_kernel
 from libmgen.scheme import BUILT_IN, error_model, load_scheme
 from libmgen.scheme.loader import shipped_schemes
 
@@ -65,6 +67,17 @@ def test_the_model_bounds_the_real_error_closely(name, format):
             error = abs(run(program, x) - value_of(model.value, c, t))
             worst = max(worst, error / sum(abs(value_of(term, c, t)) for term in model.terms))
     assert 0.02 < worst <= 1.001
+
+
+@pytest.mark.parametrize("format", [BINARY32, DOUBLE_DOUBLE])
+@pytest.mark.parametrize("name", ["exact", "compensated", "double-double-head", TEXTS[0]])
+def test_mixed_formats_compile_to_the_simulated_bits(name, format):
+    source = random.Random(4)
+    scheme = load_scheme(name, format=format, powers=None if name in TEXTS else range(6))
+    program = lowered(scheme, [random_number(source, k.format) for k in scheme.coefficients])
+    xs = [random_number(source, format) for _ in range(20)]
+    compiled = compile_kernel(emit_c(program, "lowered", []), "lowered", format, flags=("-O0",))
+    assert compiled.evaluate(xs) == [run(program, x) for x in xs]
 
 
 def test_estrin_has_the_bits_that_mpfr_gives():

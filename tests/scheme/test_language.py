@@ -102,6 +102,20 @@ def test_a_shifted_argument():
         parse("t = x + 3/4\nreturn c0 + c1 * t", center=Fraction(1))
 
 
+@pytest.mark.parametrize(
+    ("text", "center"),
+    [
+        ("return horner(x - 1/2, c0, c1)", Fraction(1, 2)),
+        ("x = x - 2\nreturn c0 + c1 * x", 2),
+        ("return c0 * (x + 1) + c1 * (x + 1)^2", -1),
+        ("return c0 * (x - 1) + c1 * (x + 1)", 0),
+        ("return c0 * (x - 1) + c1 * x", 0),
+    ],
+)
+def test_one_shift_of_the_argument_is_the_centre(text, center):
+    assert parse(text).center == center
+
+
 def test_fixing_goes_by_power():
     scheme = parse("coefficient b, a\nreturn a + b * x^3", fixed={3: Fraction(2)})
     assert [(c.name, c.fixed) for c in scheme.coefficients] == [("a", None), ("b", 2)]
