@@ -124,7 +124,9 @@ class RandomProgram:
             return builder.compare(op, self.pick(format), self.pick(format))
         bits = builder.bits(self.encoded())
         constant = builder.integer(rng.getrandbits(64), builder.node(bits).type)
-        mixed = builder.exact(rng.choice([Op.IADD, Op.ISUB, Op.IAND, Op.MAX]), bits, constant)
+        mixed = bits
+        for step in rng.sample([Op.IADD, Op.ISUB, Op.IAND, Op.MAX], 3):
+            mixed = builder.exact(step, mixed, rng.choice([bits, constant]))
         return builder.compare(op, builder.select(self.condition(), mixed, constant), bits)
 
     def select(self):

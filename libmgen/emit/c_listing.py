@@ -159,14 +159,16 @@ def _folded(program: Program, users: list[list[int]]) -> set[int]:
 
     def may_fold(place: int) -> bool:
         node = nodes[place]
-        if node.name or not node.args or len(users[place]) != 1:
+        if not node.args or len(users[place]) != 1:
             return False
         user = users[place][0]
-        if any(later.note for later in nodes[place + 1 : user + 1]):
+        if node.op is Op.LOOKUP and user < len(nodes) and nodes[user].op is not Op.CONVERT:
+            return True  # read where it is used, so that it holds no register until then
+        if node.name or any(later.note for later in nodes[place + 1 : user + 1]):
             return False
         if user == len(nodes):
             return len(program.outputs) == 1
-        if nodes[user].op is Op.LOOKUP:
+        if nodes[user].op is Op.LOOKUP or node.type is Kind.BOOL:
             return False
         if lane_bits(nodes, place) != lane_bits(nodes, user):  # vector code reads it twice
             return nodes[user].op is Op.CONVERT and lane_bits(nodes, place) == 64

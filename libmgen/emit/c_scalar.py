@@ -12,7 +12,7 @@ from libmgen.emit.c_text import (
     infix,
     literal,
 )
-from libmgen.formats import DOUBLE_DOUBLE, Format
+from libmgen.formats import DOUBLE_DOUBLE
 from libmgen.kernel.program import Kind, Node, Op
 
 OPERATORS = {Op.ADD: "+", Op.SUB: "-", Op.MUL: "*", Op.DIV: "/"}
@@ -37,6 +37,7 @@ _PATTERNS = INTEGER_PATTERNS | {
     Op.MIN: "{name}_min{f}({0}, {1})",
     Op.MAX: "{name}_max{f}({0}, {1})",
     Op.FLIPSIGN: "{name}_flipsign{f}({0}, {1})",
+    Op.SELECT: "{name}_select{f}({0}, {1}, {2})",
     Op.BITS: "{name}_bits{f}({0})",
 }
 
@@ -113,7 +114,7 @@ class ScalarWriter:
         if node.op is Op.CONVERT:
             if node.type in HALF_FORMATS:
                 wide = "l" if _suffix(source) == "l" else ""
-                return f"{self._name}_round_{cast(Format, node.type)}{wide}({operands[0]})"
+                return f"{self._name}_round_{node.type}{wide}({operands[0]})"
             return fill("({type}){0}", *operands, type=VALUE_TYPES[node.type])
         patterns = INTEGER_PATTERNS if isinstance(source.type, Kind) else _PATTERNS
         return fill(

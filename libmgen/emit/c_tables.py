@@ -13,7 +13,6 @@ from libmgen.emit.c_text import VALUE_TYPES, WIDTH, literal
 from libmgen.formats import BINARY32, BINARY64, Format
 from libmgen.kernel.program import Op, Program
 
-PIECE_BYTES = 16  # what one lane loads from its row at a time
 _ENTRY_BYTES = {"float": 4, "double": 8, "long double": 16}
 
 
@@ -28,7 +27,8 @@ def table_method(format: Format, rows: int, columns: int, target: InstructionSet
     """How the target reads `columns` entries at one row."""
     if format not in (BINARY32, BINARY64):
         return TableMethod.SCALAR
-    if rows <= target.most_permuted[8 * entry_bytes(format)]:
+    # A lone column has no neighbours to share the cost of finding each lane's row.
+    if rows <= target.most_permuted[8 * entry_bytes(format)] * (2 if columns == 1 else 1):
         return TableMethod.PERMUTE
     return TableMethod.GATHER if columns == 1 else TableMethod.TRANSPOSE
 
@@ -44,6 +44,18 @@ def table_bytes(
     if table_method(format, rows, columns, target) is TableMethod.PERMUTE:
         length += column_length(format, rows)
     return length * columns * entry_bytes(format)
+
+
+def row_pieces(format: Format, columns: int, target: InstructionSet) -> list[range]:
+    """The columns of each load from a row. The last overlaps the one before it if it can."""
+    lengths = [size // entry_bytes(format) for size in target.row_load_bytes]
+    pieces, done = [], 0
+    while done < columns:
+        length = next((n for n in lengths if n >= columns - done), lengths[-1])
+        start = max(min(done, columns - length), 0)
+        done = start + length
+        pieces.append(range(start, done))
+    return pieces
 
 
 def entry_bytes(format: Format) -> int:
@@ -154,6 +166,9 @@ def _permuted_by_all(
 
 def _spare_rows(format: Format, rows: int, columns: int, targets: Sequence[InstructionSet]) -> int:
     """Rows of zeros at the end, for a load that is longer than a row."""
-    if all(table_method(format, rows, columns, t) is not TableMethod.TRANSPOSE for t in targets):
-        return 0
-    return (PIECE_BYTES // entry_bytes(format) - 1) // columns
+    ends = [
+        row_pieces(format, columns, target)[-1].stop
+        for target in targets
+        if table_method(format, rows, columns, target) is TableMethod.TRANSPOSE
+    ]
+    return (max(ends, default=1) - 1) // columns

@@ -19,6 +19,7 @@ class InstructionSet:
     types: Mapping[str, str]
     patterns: Mapping[str, str]
     most_permuted: Mapping[int, int]  # rows of the largest table read by permutes, by lane width
+    row_load_bytes: tuple[int, ...]  # how much one lane can load from a table's row, ascending
 
 
 AVX512 = InstructionSet(
@@ -82,6 +83,7 @@ AVX512 = InstructionSet(
         "odds": "_mm512_unpackhi_{s}({0}, {1})",
     },
     most_permuted={32: 64, 64: 32},
+    row_load_bytes=(16, 32),
 )
 
 # A condition is a vector of floats or doubles whose lanes are all ones or all zeros.
@@ -146,19 +148,16 @@ AVX2 = InstructionSet(
         "store": "_mm256_storeu_{s}({0}, {1})",
         "store:int": "_mm256_storeu_si256((void *){0}, {1})",
         "first_lanes:ps": (
-            "(__m256)_mm256_cmpgt_epi32(_mm256_set1_epi32((int){0}), "
-            "_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))"
+            "(__m256)(_mm256_setr_ps(0, 1, 2, 3, 4, 5, 6, 7) < _mm256_set1_ps((float){0}))"
         ),
-        "first_lanes:pd": (
-            "(__m256d)_mm256_cmpgt_epi64(_mm256_set1_epi64x((int){0}), "
-            "_mm256_setr_epi64x(0, 1, 2, 3))"
-        ),
+        "first_lanes:pd": ("(__m256d)(_mm256_setr_pd(0, 1, 2, 3) < _mm256_set1_pd((double){0}))"),
         "masked_load": "_mm256_maskload_{s}({0}, (__m256i){1})",
         "masked_store": "_mm256_maskstore_{s}({0}, (__m256i){1}, {2})",
         "evens": "_mm256_unpacklo_{s}({0}, {1})",
         "odds": "_mm256_unpackhi_{s}({0}, {1})",
     },
-    most_permuted={32: 16, 64: 4},
+    most_permuted={32: 32, 64: 8},
+    row_load_bytes=(16,),
 )
 
 INSTRUCTION_SETS = (AVX512, AVX2)  # the best first

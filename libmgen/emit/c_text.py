@@ -80,7 +80,7 @@ def fill(pattern: str, *operands: str, **fields: object) -> str:
             text += str(fields[field])
             continue
         operand = operands[int(field)]
-        argument = text.endswith(("(", "[", ", ")) and following[0].startswith((",", ")", "]"))
+        argument = text.endswith(("(", "[", ", ")) and str(following[0]).startswith((",", ")", "]"))
         tight = _level(operand) == _TIGHTEST and not (text.endswith("-") and operand[0] == "-")
         text += operand if argument or tight else f"({operand})"
     return text

@@ -4,12 +4,13 @@ Every value covers the same lanes, so where widths are mixed a 64-bit value take
 registers of a 32-bit one. The registers of the value p are p_0, p_1...
 """
 
+from collections.abc import Collection
 from typing import cast
 
 from libmgen.emit.c_listing import Listing, lane_bits
 from libmgen.emit.c_names import Names
 from libmgen.emit.c_scalar import OPERATORS
-from libmgen.emit.c_tables import PIECE_BYTES, StoredTable, TableMethod, entry_bytes
+from libmgen.emit.c_tables import StoredTable, TableMethod, entry_bytes, row_pieces
 from libmgen.emit.c_targets import InstructionSet
 from libmgen.emit.c_text import fill, infix, literal
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE
@@ -22,9 +23,21 @@ def can_vectorise(program: Program) -> bool:
     return all(node.type in LANES or node.type is Kind.BOOL for node in program.nodes)
 
 
-def interleaving(program: Program, target: InstructionSet) -> int:
-    """How many vectors of the narrowest lanes go through the function side by side."""
-    return 1
+def interleaving(program: Program, methods: Collection[TableMethod]) -> int:
+    """How many vectors of the widest lanes go through the function side by side.
+
+    The processor overlaps short kernels by itself. It needs help with a long chain of dependent
+    operations, and with the wait for table rows.
+    """
+    depths: list[int] = []
+    for node in program.nodes:
+        depths.append(max((depths[arg] + 1 for arg in node.args), default=0))
+    operations = sum(bool(node.args) and node.op is not Op.LOOKUP for node in program.nodes)
+    if operations > 3 * max(depths):  # enough to do at once already, and registers are short
+        return 1
+    if TableMethod.TRANSPOSE in methods or max(depths) >= 22:
+        return 4 if operations <= 1.75 * max(depths) else 2
+    return 2 if methods or max(depths) >= 14 else 1
 
 
 class VectorWriter:
@@ -46,8 +59,9 @@ class VectorWriter:
         self._lines: list[str] = []
         self._shared: dict[tuple[object, ...], list[str]] = {}
         self._copies: dict[int, str] = {}
-        narrowest = min(lane_bits(self._nodes, place) for place in range(len(self._nodes)))
-        self.lanes = interleaving(self._program, target) * target.register_bits // narrowest
+        widths = [lane_bits(self._nodes, place) for place in range(len(self._nodes))]
+        chains = interleaving(self._program, {table.method(target) for table in tables.values()})
+        self.lanes = target.register_bits // min(*widths, max(widths) // chains)
         self.paired = self._program.format == DOUBLE_DOUBLE
         self.lane = self._lane(self._program.outputs[0])
         self.register_type = target.types[self.lane]
@@ -200,24 +214,23 @@ class VectorWriter:
 
     def _transposed(self, row: int, table: StoredTable, column: int) -> list[str]:
         lane, size = LANES[table.format], entry_bytes(table.format)
-        members, piece = list(table.members.values()), PIECE_BYTES // size
-        position = members.index(table.members[column])
-        # The last piece overlaps the one before it rather than run past the row.
-        start = max(min(position - position % piece, len(members) - piece), 0)
-        key = ("piece", row, table.name, start)
+        members, position = list(table.members.values()), list(table.members).index(column)
+        piece = next(
+            p for p in row_pieces(table.format, len(members), self.target) if position in p
+        )
+        key = ("piece", row, table.name, piece)
         if key not in self._shared:
             offsets = self._row_offsets(row, size * len(members))
-            base = f"from_{members[start]}"
-            blocks = self._shared[key] = self._parts(self._scope.fresh(base), lane)
-            arrays = ", ".join(f"{block}[{piece}]" for block in blocks)
+            blocks = self._parts(self._scope.fresh(f"from_{members[piece.start]}"), lane)
+            self._shared[key] = blocks
+            arrays = ", ".join(f"{block}[{len(piece)}]" for block in blocks)
             self._lines.append(f"{self.target.types[lane]} {arrays};")
-            step = self._lane(row).removeprefix("epi")
+            helper = f"columns{len(piece)}_{self._nodes[row].type}"
+            source = f"&{table.name}[0].{members[piece.start]}"
             for k, block in enumerate(blocks):
-                first = k * self.lanes // len(blocks)
-                rows = f"{offsets} + {first}" if first else offsets
-                source = f"&{table.name}[0].{members[start]}"
-                self._lines.append(self.spell(f"columns{step}", lane, block, source, rows) + ";")
-        return [f"{block}[{position - start}]" for block in self._shared[key]]
+                rows = f"{offsets} + {k * self.lanes // len(blocks)}" if k else offsets
+                self._lines.append(self.spell(helper, lane, block, source, rows) + ";")
+        return [f"{block}[{piece.index(position)}]" for block in self._shared[key]]
 
     def _row_offsets(self, row: int, stride: int) -> str:
         """An array in memory with the byte offset of each lane's row."""

@@ -114,7 +114,7 @@ def _apply(node: Node, operands: Sequence[Array], program: Program) -> Array:
         case Op.RESIDUAL:
             return residual_steps(node, program, operands, step)
         case Op.BITS:
-            return operands[0].view(_dtype(node))
+            return cast(Array, operands[0].view(_dtype(node)))
         case Op.SHR:
             return cast(Array, operands[0] >> cast(int, node.value))
     return step(node.op, *operands)

@@ -120,7 +120,7 @@ def as_array(values: NDArray[Any], format: Format) -> NDArray[Any]:
     """A contiguous array of the format's C type; values are never rounded on the way."""
     dtype, given = array_type(format), np.asarray(values)
     if given.dtype == dtype:
-        return np.require(given, requirements="CA")
+        return np.require(given, requirements=["C", "A"])
     if dtype.kind == "f" and given.dtype.kind in "fiu":
         with np.errstate(all="ignore"):
             converted = given.astype(dtype, order="C")

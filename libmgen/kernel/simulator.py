@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 _ZERO = Fraction(0)
 _INFINITIES = (Special.INF, Special.NEG_INF)
-_NEGATED = {
+_NEGATED: dict[Special, Number] = {
     Special.NAN: Special.NAN,
     Special.INF: Special.NEG_INF,
     Special.NEG_INF: Special.INF,
@@ -79,7 +79,7 @@ def apply(node: Node, operands: Sequence[Any], program: Program) -> Value:
             def step(op: Op, *values: Number) -> Number:
                 return _negate(values[0]) if op is Op.NEG else compute(op, values, format)
 
-            return residual_steps(node, program, operands, step)
+            return residual_steps(node, program, cast(Sequence[Number], operands), step)
         case Op.NEG:
             return _negate(operands[0])
         case Op.ABS | Op.FLIPSIGN:

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -147,7 +148,9 @@ def compile_kernel(
 
 def _failure(compiler: str, messages: str) -> str:
     lines = messages.strip().splitlines()
-    shown = [line for line in lines if "error" in line or "cannot find" in line] or lines
+    # A quoted source line, which has the word too, only repeats an #error.
+    telling = [line for line in lines if "error" in line or "cannot find" in line]
+    shown = [line for line in telling if not re.match(r"[\s\d|]*#error", line)] or lines
     hints = [
         f"install {library} with: sudo apt-get install {package}"
         for library, package in _PACKAGES.items()
