@@ -4,6 +4,7 @@ from libmgen.formula.blackbox import BlackBox
 from libmgen.formula.constants import UNBOUNDED, parse_constant, parse_interval
 from libmgen.formula.formula import Formula, as_function, parse_formula
 from libmgen.formula.function import DomainError, Function, Survey, Zero
+from libmgen.formula.taylor import TaylorModel
 
 __all__ = [
     "UNBOUNDED",
@@ -12,6 +13,7 @@ __all__ = [
     "Formula",
     "Function",
     "Survey",
+    "TaylorModel",
     "Zero",
     "as_function",
     "parse_constant",

@@ -111,7 +111,7 @@ def bessel_facts(kind: str, order: Callable[[], arb], rational: Fraction | None)
     parity = 0 if whole is None else -1 if whole % 2 else 1
     regular = entire or order() > 0
     if kind == "k":
-        return Facts(value, expand, lambda a, b: -1, domain, (INF, 0), (0, INF), ())
+        return Facts(value, expand, lambda a, b: -1, domain, (INF, 0), (0, INF), (), decays=1)
     if kind == "i" and regular:
 
         def slope(a: arb, b: arb) -> int:

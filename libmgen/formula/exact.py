@@ -71,7 +71,7 @@ def _rational_step(step: Step, args: list[fmpq]) -> fmpq | None:
     return None if exponent is None else _power(u, exponent)
 
 
-def _to_ball(value: fmpq) -> arb:
+def to_ball(value: fmpq) -> arb:
     bottom = value.q
     if bottom & (bottom - 1):
         return arb(value)
@@ -91,7 +91,7 @@ def run_exactly(program: Program, x: fmpq) -> tuple[list[arb], list[fmpq | None]
             known = None if chosen is None else exact[chosen]
         else:
             known = None if any(arg is None for arg in args) else _rational_step(step, args)
-        ball = evaluate_step(step, values) if known is None else _to_ball(known)
+        ball = evaluate_step(step, values) if known is None else to_ball(known)
         if known is None and ball.is_finite() and ball.is_exact():
             known = ball.fmpq() if abs(magnitude(ball)) < _MAX_BITS else None
         values.append(ball)

@@ -339,14 +339,15 @@ def lgamma(u: arb, n: int) -> list[arb]:
 
 def gamma(u: arb, n: int) -> list[arb]:
     logarithm = lgamma(u, n)
-    value = logarithm[0].exp()
+    value = abs(u.gamma())
     if is_wide(u):
         # log|gamma| is convex: under its chord, and above its tangent at the middle.
         ends = abs(u.lower().gamma()).max(abs(u.upper().gamma()))
         tangent = u.mid().digamma() * arb(0, u.rad())
         value = ends.union(abs(u.mid().gamma()) * tangent.lower().exp())
     ratios = arb_series([0, *logarithm[1:]], prec=n).exp()
-    return padded(ratios * (value * u.mid().gamma().sgn()), n)
+    sign = -1 if u < 0 and u.mid().floor().unique_fmpz() % 2 else 1
+    return padded(ratios * (value * sign), n)
 
 
 def _airy(which: int) -> Expansion:

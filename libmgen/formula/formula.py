@@ -8,6 +8,9 @@ from flint import arb
 
 from libmgen.errors import InputError
 from libmgen.formula.blackbox import BlackBox
+from libmgen.formula.branch import resolve
+from libmgen.formula.enclosure import enclose
+from libmgen.formula.taylor import TaylorModel, taylor_model
 from libmgen.formula.function import Function, Survey
 from libmgen.formula.parser import parse_tree
 from libmgen.formula.point import value_at, values_at
@@ -39,7 +42,25 @@ class Formula(Function):
         found = [describe_zero(self.value, x, lo, hi) for x in xs]
         return Survey(tuple(z for z in found if z), identically_zero=not any(map(sign, values)))
 
+    def enclose(
+        self, lo: Fraction, hi: Fraction, bits: int, power: Fraction | int = 0
+    ) -> tuple[arb, arb] | None:
+        """Exact ends, maybe infinite, around f(x)/|x|^power; None if f may be undefined."""
+        return enclose(self._program, Fraction(lo), Fraction(hi), bits, Fraction(power))
+
+    def taylor(
+        self, center: Fraction, lo: Fraction, hi: Fraction, order: int, bits: int
+    ) -> TaylorModel | None:
+        """`order` coefficients and a remainder; None unless f is shown smooth from lo to hi."""
+        return taylor_model(self._program, Fraction(center), Fraction(lo), Fraction(hi), order, bits)
+
+    def branch(self, lo: Fraction, hi: Fraction) -> "Formula":
+        """The same function from lo to hi, without the switches that are decided there."""
+        tree = resolve(self.tree, Fraction(lo), Fraction(hi))
+        return self if tree is self.tree else Formula(tree)
+
     def polynomial(self) -> dict[int, Fraction] | None:
+        """The nonzero coefficients by power, if f is a polynomial with rational ones."""
         exact = self._program.steps[-1].polynomial
         return None if exact is None else {k: from_fmpq(c) for k, c in enumerate(exact.coeffs()) if c}
 

@@ -30,6 +30,7 @@ class Facts:
     zeros:    every u with f(u) = 0, or None if they must be searched for.
     breaks:   an expression of the argument that is zero at inner poles, kinks and jumps.
     parity:   1 if even, -1 if odd.
+    decays:   1 or -1 if on that side, f > 0 and |f'/f| >= 1/2 from |u| = 2 on.
     """
 
     value: Callable[[arb], arb]
@@ -41,6 +42,7 @@ class Facts:
     zeros: tuple[int, ...] | None = None
     breaks: Callable[[Node], Node] | None = None
     parity: int = 0
+    decays: int = 0
 
 
 def _monotone(
@@ -52,11 +54,12 @@ def _monotone(
     *,
     parity: int = 0,
     breaks: Callable[[Node], Node] | None = None,
+    decays: int = 0,
 ) -> Facts:
     sign = 1 if limits[0] < limits[1] else -1
     bounds = min(limits), max(limits)
     zeros = None if expand is None else () if zero is None else (zero,)
-    return Facts(value, expand, lambda a, b: sign, domain, limits, bounds, zeros, breaks, parity)
+    return Facts(value, expand, lambda a, b: sign, domain, limits, bounds, zeros, breaks, parity, decays)
 
 
 def _valley(a: arb, b: arb) -> int:
@@ -140,12 +143,13 @@ ROUNDINGS: dict[str, Callable[[Fraction], int]] = {
 }
 
 _ALL, _POSITIVE, _UNIT = (-INF, INF), (0, INF), (-1, 1)
+_HALF_TURN = (-math.nextafter(math.pi / 2, 2), math.nextafter(math.pi / 2, 2))
 
 FACTS: dict[str, Facts] = {
-    "exp": _monotone(arb.exp, series.exp, _POSITIVE),
+    "exp": _monotone(arb.exp, series.exp, _POSITIVE, decays=-1),
     "expm1": _monotone(arb.expm1, series.exp, (-1, INF), 0),
-    "exp2": _monotone(_exp_base(2), series.exp_base(2), _POSITIVE),
-    "exp10": _monotone(_exp_base(10), series.exp_base(10), _POSITIVE),
+    "exp2": _monotone(_exp_base(2), series.exp_base(2), _POSITIVE, decays=-1),
+    "exp10": _monotone(_exp_base(10), series.exp_base(10), _POSITIVE, decays=-1),
     "log": _monotone(arb.log, series.log, _ALL, 1, _POSITIVE),
     "log1p": _monotone(arb.log1p, series.log1p, _ALL, 0, (-1, INF)),
     "log2": _monotone(lambda u: u.log_base(2), series.log_base(2), _ALL, 1, _POSITIVE),
@@ -161,7 +165,7 @@ FACTS: dict[str, Facts] = {
     "tan": Facts(arb.tan, series.tan, _tan_slope, breaks=lambda u: Node("cos", u), parity=-1),
     "asin": Facts(arb.asin, series.asin, lambda a, b: 1, _UNIT, zeros=(0,), parity=-1),
     "acos": Facts(arb.acos, series.acos, lambda a, b: -1, _UNIT, bounds=(0, 4), zeros=(1,)),
-    "atan": Facts(arb.atan, series.atan, lambda a, b: 1, zeros=(0,), parity=-1),
+    "atan": Facts(arb.atan, series.atan, lambda a, b: 1, bounds=_HALF_TURN, zeros=(0,), parity=-1),
     "sinh": _monotone(arb.sinh, series.sinh, _ALL, 0, parity=-1),
     "cosh": Facts(arb.cosh, series.cosh, _valley, _ALL, (INF, INF), (1, INF), (), parity=1),
     "tanh": _monotone(arb.tanh, series.tanh, _UNIT, 0, parity=-1),
@@ -169,11 +173,11 @@ FACTS: dict[str, Facts] = {
     "acosh": _monotone(arb.acosh, series.acosh, _POSITIVE, 1, (1, INF)),
     "atanh": _monotone(arb.atanh, series.atanh, _ALL, 0, _UNIT, parity=-1),
     "erf": _monotone(arb.erf, series.erf, _UNIT, 0, parity=-1),
-    "erfc": _monotone(arb.erfc, series.erfc, (2, 0)),
+    "erfc": _monotone(arb.erfc, series.erfc, (2, 0), decays=1),
     "erfinv": _monotone(arb.erfinv, series.erfinv, _ALL, 0, _UNIT, parity=-1),
     "erfcinv": _monotone(arb.erfcinv, series.erfcinv, (INF, -INF), 1, (0, 2)),
-    "sigmoid": _monotone(series.sigmoid_value, series.sigmoid, (0, 1)),
-    "softplus": _monotone(series.softplus_value, series.softplus, _POSITIVE),
+    "sigmoid": _monotone(series.sigmoid_value, series.sigmoid, (0, 1), decays=-1),
+    "softplus": _monotone(series.softplus_value, series.softplus, _POSITIVE, decays=-1),
     "tgamma": Facts(
         arb.gamma, series.gamma, _gamma_slope, limits=(None, INF), zeros=(), breaks=_gamma_poles
     ),
@@ -188,7 +192,7 @@ FACTS: dict[str, Facts] = {
         breaks=lambda u: u + Node("exp", -ONE),
     ),
     "airy_ai": Facts(
-        arb.airy_ai, series.airy_ai, lambda a, b: -(a >= -1), _ALL, (None, 0), (-0.42, 0.536)
+        arb.airy_ai, series.airy_ai, lambda a, b: -(a >= -1), _ALL, (None, 0), (-0.42, 0.536), decays=1
     ),
     "airy_bi": Facts(
         arb.airy_bi, series.airy_bi, lambda a, b: +(a >= -2), _ALL, (None, INF), (-0.46, INF)
