@@ -1,0 +1,156 @@
+"""Compiles a stored kernel and measures it against an independent reference."""
+
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Literal
+
+from libmgen.errors import InputError
+from libmgen.formats import BINARY32
+from libmgen.kernel.kernel import Bound, Unit
+from libmgen.kernel.program import Special
+from libmgen.measure.behaviour import behaviour_problems
+from libmgen.measure.chunk import Job, Outcome, Target
+from libmgen.measure.inputs import span
+from libmgen.measure.oracle import Measurement, worst_of
+from libmgen.measure.paths import compile_paths
+from libmgen.measure.sampled import measure_kernel
+from libmgen.measure.sweep import plan_chunks, sweep
+from libmgen.measure.wording import error_number, error_text, hexadecimal
+from libmgen.store import StoredKernel, load_kernel
+
+DEFAULT_SAMPLES = 10_000
+MAX_SAMPLES = 10_000_000
+
+_ALWAYS_IN_FULL = 1 << 16
+# The most inputs that `exhaustive` takes one by one, where the compiled sweep does not apply.
+_SLOW_SWEEP = 1 << 20
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`measured` is the largest error found, in `unit`, and is at `worst_input`.
+
+    `evidence` says whether this check took every input of the interval. `samples` inputs were
+    measured, and `screened` more were searched. If the kernel was not run, what would have been
+    measured is None. The errors are rounded to floats; the verdict is not drawn from those.
+    """
+
+    name: str
+    format: str
+    bound: float
+    unit: Unit
+    failures: tuple[str, ...]
+    measured: float | None = None
+    measured_ulp: float | None = None
+    worst_input: Fraction | None = None
+    evidence: Literal["sampled", "exhaustive"] | None = None
+    samples: int = 0
+    screened: int = 0
+    paths: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+
+def check(
+    path: str | Path,
+    *,
+    function: Callable[[Any], Any] | None = None,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    exhaustive: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> CheckResult:
+    """Compile the kernel of NAME.json, and test its bound and its special cases.
+
+    `function` is the callable that a black-box kernel was built from. `exhaustive` takes every
+    input of the interval, and tells `progress` the inputs done and the inputs in all.
+    """
+    if not isinstance(samples, int) or not 1 <= samples <= MAX_SAMPLES:
+        raise InputError(f"samples must be a whole number from 1 to {MAX_SAMPLES}, not {samples!r}")
+    stored = load_kernel(path, function)
+    kernel, bound, format = stored.kernel, stored.bound, stored.kernel.program.format
+    result = CheckResult(kernel.name, format.name, error_number(bound.value), bound.unit, ())
+    if refusals := edited_code(stored):
+        return replace(result, failures=tuple(refusals))
+    in_full_up_to = max(samples, _ALWAYS_IN_FULL)
+    if exhaustive and not (format == BINARY32 and stored.function.rigorous):
+        in_full_up_to = max(in_full_up_to, _SLOW_SWEEP)
+        _require_few_inputs(stored, in_full_up_to)
+
+    rng = random.Random(seed)
+    paths = compile_paths(stored.source, kernel.name, format)
+    sampling = measure_kernel(
+        kernel,
+        stored.function,
+        next(iter(paths.values())),
+        bound.unit,
+        samples=samples,
+        in_full_up_to=in_full_up_to,
+        rng=rng,
+    )
+    found = sampling.measurements
+    failures = behaviour_problems(kernel, paths, [entry.x for entry in found], rng)
+    count, screened = len(found), sampling.screened
+    if exhaustive and not sampling.complete:
+        job = Job(stored.function.text, (Target(stored.source, kernel.name, bound),))
+        swept = sweep(job, plan_chunks(kernel.lo, kernel.hi), progress=progress)
+        (outcome,) = swept.outcomes
+        found, count, screened = [*found, outcome.worst, outcome.worst_ulp], swept.inputs, 0
+        failures = [*_sweep_failures(outcome, kernel.name, count), *failures]
+    worst = worst_of(found, bound.unit)
+    return replace(
+        result,
+        failures=(*_accuracy_failures(found, worst, bound), *failures),
+        measured=error_number(worst.error(bound.unit)),
+        measured_ulp=error_number(worst_of(found, "ulp").error("ulp")),
+        worst_input=worst.x,
+        evidence="exhaustive" if exhaustive or sampling.complete else "sampled",
+        samples=count,
+        screened=screened,
+        paths=tuple(paths),
+    )
+
+
+def edited_code(stored: StoredKernel) -> list[str]:
+    """Why the C must not be compiled: somebody else's files must not run code through us."""
+    return [
+        f"{file} is missing, or is not what {stored.path} generates; it was not compiled"
+        for file in (f"{stored.kernel.name}.c", f"{stored.kernel.name}.h")
+        if file in stored.edited
+    ]
+
+
+def _require_few_inputs(stored: StoredKernel, most: int) -> None:
+    inside, format = span(stored.kernel), stored.kernel.program.format
+    if (count := inside.stop - inside.start) > most:
+        what = f"a {format} kernel" if stored.function.rigorous else "a Python function"
+        raise InputError(
+            f"an exhaustive check of {what} takes at most {most} inputs, and this interval has at "
+            f"least 2^{count.bit_length() - 1}; raise the number of samples instead"
+        )
+
+
+def _accuracy_failures(found: Sequence[Measurement], worst: Measurement, bound: Bound) -> list[str]:
+    if nan := next((entry for entry in found if entry.y is Special.NAN), None):
+        return [f"the result is NaN at x = {hexadecimal(nan.x)}, inside the interval"]
+    error = worst.error(bound.unit)
+    if error <= bound.value:
+        return []
+    return [
+        f"at x = {hexadecimal(worst.x)} the result {hexadecimal(worst.y)} has an error of "
+        f"{error_text(error, bound.unit)}, above the bound of {error_text(bound.value, bound.unit)}"
+    ]
+
+
+def _sweep_failures(outcome: Outcome, name: str, count: int) -> list[str]:
+    failures = []
+    if outcome.failures:
+        failures.append(f"the bound is exceeded at {outcome.failures:,} of {count:,} inputs")
+    if outcome.mismatch is not None:
+        failures.append(f"{name} differs from {name}_array at x = {hexadecimal(outcome.mismatch)}")
+    return failures

@@ -1,0 +1,82 @@
+"""libmgen check."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+
+import click
+
+from libmgen.api.check import DEFAULT_SAMPLES, MAX_SAMPLES, CheckResult, check
+from libmgen.cli._common import json_option, print_json
+from libmgen.formats import get_format
+from libmgen.measure.wording import hexadecimal, round_trip_decimal
+
+
+@click.command("check")
+@click.argument("path", metavar="NAME.json")
+@click.option(
+    "--samples",
+    type=click.IntRange(1, MAX_SAMPLES),
+    default=DEFAULT_SAMPLES,
+    show_default=True,
+    help="Random inputs; the local search grows with them.",
+)
+@click.option("--seed", type=int, default=0, show_default=True, help="Chooses the inputs.")
+@click.option("--exhaustive", is_flag=True, help="Take every input (binary32 and narrower).")
+@json_option
+def command(path: str, samples: int, seed: int, exhaustive: bool, as_json: bool) -> int:
+    """Compile a kernel and measure its error against MPFR and mpmath.
+
+    \b
+    Examples:
+      libmgen check out/my_expm1.json
+      libmgen check out/my_expm1.json --exhaustive
+    """
+    with _progress(exhaustive and sys.stderr.isatty()) as progress:
+        result = check(path, samples=samples, seed=seed, exhaustive=exhaustive, progress=progress)
+    if as_json:
+        print_json(_as_json(result))
+    else:
+        click.echo("\n".join(_lines(result)))
+        for failure in result.failures:
+            click.echo(f"libmgen: {failure}", err=True)
+    return 0 if result.ok else 1
+
+
+@contextmanager
+def _progress(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+    def show(done: int, total: int) -> None:
+        click.echo(f"\rswept {done:,} of {total:,} inputs ({done / total:.0%})", nl=False, err=True)
+
+    try:
+        yield show if shown else None
+    finally:
+        if shown:
+            click.echo("\r\x1b[K", nl=False, err=True)
+
+
+def _as_json(result: CheckResult) -> dict[str, object]:
+    fields = {key: None if value == math.inf else value for key, value in asdict(result).items()}
+    x, format = result.worst_input, get_format(result.format)
+    fields["worst_input"] = None if x is None else hexadecimal(x)
+    fields["worst_input_decimal"] = None if x is None else round_trip_decimal(x, format)
+    return {"ok": result.ok, **fields}
+
+
+def _lines(result: CheckResult) -> Iterator[str]:
+    yield f"{result.name}: {'passed' if result.ok else 'FAILED'}"
+    if (x := result.worst_input) is None:
+        return
+    unit = "ULP" if result.unit == "ulp" else result.unit
+    in_ulp = "" if result.unit == "ulp" else f" (at most {result.measured_ulp:.6g} ULP)"
+    yield f"  bound        {result.bound:.6g} {unit}"
+    yield f"  measured     {result.measured:.6g} {unit}{in_ulp}"
+    yield f"  worst input  {hexadecimal(x)} = {round_trip_decimal(x, get_format(result.format))}"
+    if result.evidence == "exhaustive":
+        yield f"  inputs       all {result.samples:,} of the interval"
+    else:
+        searched = f", and {result.screened:,} searched near the worst" if result.screened else ""
+        yield f"  inputs       {result.samples:,} sampled{searched}"
+    yield f"  compared     scalar C, the simulator, array paths {', '.join(result.paths)}"

@@ -1,0 +1,185 @@
+"""Checks every binary32 input of one chunk. A job and a chunk are all that a worker needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from libmgen.emit.c import CSource
+from libmgen.errors import InputError
+from libmgen.formats import BINARY32
+from libmgen.formula import parse_formula
+from libmgen.kernel.encoding import from_array
+from libmgen.kernel.kernel import Bound
+from libmgen.measure import models
+from libmgen.measure.models import Block, Method, Pointwise, decode
+from libmgen.measure.oracle import Measurement, Oracle, worst_of
+from libmgen.measure.paths import array_address, compile_paths, scalar_address
+from libmgen.measure.pointwise import pointwise
+from libmgen.measure.screen import MAX_DOUBTS, Gauge, Reading, Screen
+
+# Below this, settling each input is cheaper than making a model.
+_SHORTEST_MODELLED = MAX_DOUBTS // 2
+_METHODS = (*models.METHODS, Method(pointwise, 1 << 16))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A binary32 kernel, and the bound that it is to meet."""
+
+    source: CSource
+    name: str
+    bound: Bound
+
+
+@dataclass(frozen=True)
+class Job:
+    """Kernels of one formula, which share the work of evaluating it."""
+
+    formula: str
+    targets: tuple[Target, ...]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What was found of one target.
+
+    `worst` is in the bound's unit, `failures` counts the inputs beyond the bound, and `mismatch`
+    is an input at which the scalar function and an array function differ.
+    """
+
+    worst: Measurement
+    worst_ulp: Measurement
+    failures: int
+    mismatch: Fraction | None
+
+    def joined(self, other: "Outcome", bound: Bound) -> "Outcome":
+        mismatches = [x for x in (self.mismatch, other.mismatch) if x is not None]
+        return Outcome(
+            worst_of((self.worst, other.worst), bound.unit),
+            worst_of((self.worst_ulp, other.worst_ulp), "ulp"),
+            self.failures + other.failures,
+            min(mismatches, default=None),
+        )
+
+
+def check_chunk(job: Job, chunk: Block) -> tuple[Outcome, ...]:
+    """One outcome a target. It returns only when every input of the chunk has been checked."""
+    return _Walk(prepare(job), chunk).run()
+
+
+class _Prepared:
+    def __init__(self, job: Job) -> None:
+        self.formula = parse_formula(job.formula)
+        self.oracle = Oracle(self.formula, BINARY32)
+        self.targets = job.targets
+        self.paths = []
+        for target in job.targets:
+            paths = list(compile_paths(target.source, target.name, BINARY32).values())
+            # The last, portable path may call libm for every fma: too slow to sweep as well.
+            self.paths.append(paths[:-1] or paths)
+        self.gauges = [
+            Gauge(index, target.bound.unit, target.bound.value)
+            for index, target in enumerate(job.targets)
+        ]
+        self.gauges += [Gauge(g.target, "ulp", None) for g in self.gauges if g.unit != "ulp"]
+
+    def screen(self) -> Screen:
+        addresses = [
+            (scalar_address(paths[0]), list(map(array_address, paths))) for paths in self.paths
+        ]
+        return Screen(addresses, self.gauges)
+
+
+@lru_cache(maxsize=1)
+def prepare(job: Job) -> _Prepared:
+    """Compile the job, once a process."""
+    return _Prepared(job)
+
+
+class _Walk:
+    """Covers a chunk with blocks, which shrink where no model is good enough and then regrow."""
+
+    def __init__(self, job: _Prepared, chunk: Block) -> None:
+        self._job = job
+        self._chunk = chunk
+        self._screen = job.screen()
+        self._methods = list(_METHODS)
+        self._failures = [0] * len(job.gauges)
+        self._worst: dict[int, Measurement] = {}
+        self._screened_worst: dict[int, int] = {}
+
+    def run(self) -> tuple[Outcome, ...]:
+        done, length, streak = 0, self._chunk.count, 0
+        while done < self._chunk.count:
+            block = Block(self._chunk.first + done, min(length, self._chunk.count - done))
+            readings = self._read(block)
+            if readings is None:
+                length, streak = -(-block.count // 2), 0
+                continue
+            for gauge, reading in enumerate(readings):
+                self._record(gauge, reading)
+            done += block.count
+            streak += 1
+            # Trying a longer block costs every method's time if it fails, so try ever less often.
+            if streak & (streak - 1) == 0 and streak >= 4:
+                length *= 2
+        for gauge, encoding in self._screened_worst.items():
+            self._settle(gauge, [encoding])
+        return tuple(map(self._outcome, range(len(self._job.targets))))
+
+    def _read(self, block: Block) -> list[Reading] | None:
+        if block.count <= _SHORTEST_MODELLED:
+            unknown = np.full(block.count, math.nan)
+            return self._screen.run(block, Pointwise(unknown, unknown))
+        for method in self._methods:
+            if block.count > method.longest:
+                continue
+            try:
+                model = method.make(self._job.formula, block)
+            except InputError:
+                continue
+            if model is not None and (readings := self._screen.run(block, model)) is not None:
+                self._methods.sort(key=lambda other: other is not method)
+                return readings
+        return None
+
+    def _record(self, gauge: int, reading: Reading) -> None:
+        if reading.worst_at is not None:
+            self._screened_worst[gauge] = reading.worst_at
+        self._failures[gauge] += reading.failures
+        asked = self._job.gauges[gauge]
+        settled = self._settle(gauge, reading.doubts)
+        if asked.limit is not None:
+            self._failures[gauge] += sum(m.error(asked.unit) > asked.limit for m in settled)
+
+    def _settle(self, gauge: int, encodings: Sequence[int]) -> list[Measurement]:
+        if not encodings:
+            return []
+        asked = self._job.gauges[gauge]
+        results = self._job.paths[asked.target][0].scalar(
+            np.array(encodings, np.uint32).view(np.float32)
+        )
+        settled = [
+            self._job.oracle.measure(decode(encoding), y)
+            for encoding, y in zip(encodings, from_array(results, BINARY32), strict=True)
+        ]
+        self._worst[gauge] = worst_of([self._worst.get(gauge, settled[0]), *settled], asked.unit)
+        self._screen.raise_worst(gauge, float(getattr(self._worst[gauge], asked.unit)))
+        return settled
+
+    def _outcome(self, target: int) -> Outcome:
+        own = [index for index, gauge in enumerate(self._job.gauges) if gauge.target == target]
+        for gauge in own:
+            if gauge not in self._worst:
+                self._settle(gauge, [self._chunk.first])
+        worst, bound = self._worst[own[0]], self._job.targets[target].bound
+        # The reference has the last word on the worst input, even against the screen.
+        failures = max(self._failures[own[0]], int(worst.error(bound.unit) > bound.value))
+        mismatch = self._screen.mismatch(target)
+        return Outcome(
+            worst, self._worst[own[-1]], failures, None if mismatch is None else decode(mismatch)
+        )
