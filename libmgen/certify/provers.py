@@ -10,6 +10,8 @@ from pathlib import Path
 from libmgen._tools import core_count, find_tool, run_tool
 from libmgen.errors import ToolError
 
+# The one harmless warning: that Gappa has a rule of its own for a hint.
+_REDUNDANT_HINT = re.compile(r"^Warning: no need for the rewriting.*\n(?:  .*\n)*", re.MULTILINE)
 _TALLY = re.compile(r"(\d+) proved, (\d+) proved against Arb's model of f, 0 failed")
 
 
@@ -49,7 +51,7 @@ def run_provers(scripts: Mapping[str, str], seconds: float) -> list[Verdict]:
 def _gappa(tool: str, path: Path, seconds: float) -> Verdict:
     done = run_tool([tool, path], seconds)
     # Gappa only warns of a hint that it cannot confirm, and then uses it.
-    said = (done.stdout + done.stderr).strip()
+    said = _REDUNDANT_HINT.sub("", done.stdout + done.stderr).strip()
     if said or done.returncode:
         return Verdict(path.name, _brief(said) or f"exit status {done.returncode}")
     return Verdict(path.name)

@@ -172,15 +172,15 @@ class Derivation:
             pending.append((operand, share))
             return self._quotient(operand, z, share)
 
-        entry, forms = reals[place], self.identities.get(place)
         nonzero: tuple[int, ...] = (z,)
+        while forms := self.identities.get(place):
+            place, nonzero = forms[0].equals, (*nonzero, *forms[0].nonzero)
+        entry = reals[place]
         if (rounding := reals.rounding_of(place)) is not None:
             exact = reals[rounding].args[0]
             epsilon, underflow = self._standard_model(rounding)
             rest = self._quotient(underflow, z, power)
             equals = reals.add(reals.mul(epsilon, part(exact)), rest)
-        elif forms:
-            equals, nonzero = part(forms[0].equals), (z, *forms[0].nonzero)
         elif entry.op == "round":
             equals = reals.add(part(entry.args[0]), part(reals.lost(place)))
         elif entry.op in ("+", "-", "neg"):
@@ -194,10 +194,15 @@ class Derivation:
                 share = 0
             equals = reals.mul(part(a, share), part(b, power - share))
         elif entry.op == "/":
-            equals, nonzero = reals.div(part(entry.args[0]), entry.args[1]), (z, entry.args[1])
+            equals, nonzero = (
+                reals.div(part(entry.args[0]), entry.args[1]),
+                (*nonzero, entry.args[1]),
+            )
         else:
-            return
-        self._state(quotient, Identity(equals, nonzero))
+            equals = self._quotient(place, z, power)
+        cancels = power == 1 and reals[quotient].args[0] == place and entry.op == "*"
+        cancels &= set(entry.args) == {z, equals}
+        self._state(quotient, Identity(equals, nonzero, "known to Gappa" if cancels else "hint"))
 
     def _standard_model(self, rounding: int) -> tuple[int, int]:
         """rounded - exact = epsilon * exact + underflow."""

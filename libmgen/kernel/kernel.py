@@ -39,4 +39,5 @@ class Bound:
 def describe_error(value: Fraction, unit: str) -> str:
     """Four digits, rounded up so that the text is still a bound."""
     digits = Context(prec=4, rounding=ROUND_CEILING).divide(value.numerator, value.denominator)
-    return f"{digits:g} {'ULP' if unit == 'ulp' else unit}"
+    style = "g" if value == 0 or Fraction(1, 1000) <= value < 10**4 else "e"
+    return f"{digits:{style}} {'ULP' if unit == 'ulp' else unit}"

@@ -47,8 +47,8 @@ def _is_well_typed(program: Program, node: Node) -> bool:
             paired = program.format == DOUBLE_DOUBLE
             return node.type == _word(program) and (paired or node.op is Op.INPUT)
         case Op.CONST if isinstance(node.type, Format):
-            return (
-                isinstance(value, Special) or isinstance(value, Fraction) and node.type.holds(value)
+            return isinstance(value, Special) or (
+                isinstance(value, Fraction) and node.type.holds(value)
             )
         case Op.CONST:
             return isinstance(value, int) and 0 <= value < 1 << _WIDTH.get(node.type, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import product
 
 from libmgen._exact import floor_log2, power_of_two
 from libmgen.plan.assemble import Design, Fitted, index_format
@@ -10,65 +11,73 @@ from libmgen.plan.forms import Form
 from libmgen.plan.layouts import Listed
 from libmgen.plan.options import MAX_PIECES, forms
 from libmgen.plan.pieces import highest_degree
-from libmgen.plan.search import Needs, design_cost, sketch_cost
+from libmgen.plan.pricing import Needs, Pricer
 from libmgen.plan.shape import Shape
-from libmgen.plan.target import Preferences
 
 _PIECE_COUNTS = (2, 4, 8, 16, 32, 64)
+_OPTIMISM = 0.9
 _CLOSE_ENOUGH = Fraction(9, 8)
 
 
 def adaptive_designs(
-    fitter: Fitter, shapes: Sequence[Shape], preferences: Preferences, to_beat: float
+    fitter: Fitter, pricer: Pricer, shape: Shape, to_beat: float
 ) -> Iterator[tuple[float, Design]]:
     """Designs that cost less than `to_beat`, each cheaper than the one before."""
     format = fitter.domain.format
-    for count in _PIECE_COUNTS:
-        for shape in shapes:
-            sketch = Listed(index_format(format), [shape.lo] * count, shape.hi)
-            for form in forms(format, shape, preferences):
-                degree = highest_degree(format)
-                while degree >= 0:
-                    if (
-                        sketch_cost(fitter, shape, sketch, form, Needs(degree), preferences)
-                        < to_beat
-                    ):
-                        design = _split(fitter, shape, form, degree, count)
-                        if design is None:
-                            break
-                        if (price := design_cost(fitter, design, preferences)) < to_beat:
-                            to_beat = price
-                            yield price, design
-                        degree = max(fit.degree for _, fit in design.fitted.values())
-                    degree -= 1
+    top, usable = highest_degree(format), forms(format, shape, pricer.preferences)
+    guide = None
+    for count, form in product(_PIECE_COUNTS, usable):
+        sketch = Listed(index_format(format), [shape.lo] * count, shape.hi)
+        degree = top + 1
+        while (degree := degree - 1) >= 0:
+            if pricer.estimate(shape, sketch, form, Needs(degree)) >= to_beat:
+                continue
+            guide = guide or _split(fitter, shape, usable[-1], top, _PIECE_COUNTS[-1])
+            if guide is None:
+                return
+            design = _split(fitter, shape, form, degree, count, guide)
+            if design is None:
+                break
+            if (price := pricer.price(design)) < to_beat:
+                to_beat = price
+                yield price, design
+            degree = max(fit.degree for _, fit in design.fitted.values())
 
 
 def last_resort(
-    fitter: Fitter, shapes: Sequence[Shape], preferences: Preferences
+    fitter: Fitter, pricer: Pricer, shapes: Sequence[Shape]
 ) -> Iterator[tuple[float, Design]]:
     """As many pieces as it takes, at a high degree, in the most accurate forms."""
-    format = fitter.domain.format
-    most = min(MAX_PIECES, (preferences.max_table_bytes or 2**62) // 16)
+    format, preferences = fitter.domain.format, pricer.preferences
+    cap = preferences.max_table_bytes
+    most = MAX_PIECES if cap is None else min(MAX_PIECES, cap // 16)
     for shape in shapes:
         for form in reversed(forms(format, shape, preferences)[-3:]):
             if design := _split(fitter, shape, form, highest_degree(format) * 3 // 4, most):
-                if (price := design_cost(fitter, design, preferences)) < float("inf"):
+                if (price := pricer.price(design)) < float("inf"):
                     yield price, design
                 return
 
 
-def _split(fitter: Fitter, shape: Shape, form: Form, degree: int, most: int) -> Design | None:
+def _split(
+    fitter: Fitter, shape: Shape, form: Form, degree: int, most: int, guide: Design | None = None
+) -> Design | None:
+    """At most `most` pieces. A split at a higher degree is a `guide` to how many are to come."""
+    guides = [piece for piece, _ in guide.fitted.values() if not piece.cap] if guide else []
+    ahead = [(piece.lo, _OPTIMISM * fitter.parts_needed(piece, degree)) for piece in guides]
     caps = [fitter.fit_cap(shape, side, form, degree) for side in (1, -1) if shape.caps[side < 0]]
-    if not all(cap and cap[1].degree <= degree for cap in caps):
+    pieces = [cap for cap in caps if cap and cap[1].degree <= degree]
+    if len(pieces) < len(caps):
         return None
-    pieces = [cap for cap in caps if cap]
     format = fitter.domain.format
     for lo, hi in _smooth_stretches(fitter, shape):
-        widths = [(hi - lo) / min(most, 16)] * 2
+        widths = [(hi - lo) / 16] * 2
         while lo <= hi:
+            if len(pieces) + max(sum(parts for start, parts in ahead if start >= lo), 1) > most:
+                return None
             growth = min(max(widths[-1] / widths[-2], Fraction(1, 4)), 4) if widths[-2] else 1
             found = _longest(fitter, shape, form, degree, lo, hi, widths[-1] * growth)
-            if found is None or len(pieces) == most or _is_hopeless(fitter, shape, found, most):
+            if found is None or _is_hopeless(fitter, shape, found, most):
                 fitter.note_trouble(lo)
                 return None
             pieces.append(found)

@@ -110,6 +110,13 @@ class _Columns:
             self._outer_rows[place] if place in outer else layout.row(place): _numbers(*fitted)
             for place, fitted in design.fitted.items()
         }
+        first, *others = self._numbers.values()
+        self._varying = {
+            name
+            for numbers in others
+            for name in first.keys() | numbers.keys()
+            if first.get(name) != numbers.get(name)
+        }
         self._tables: dict[Format, Table] = {}
         self._row, self._t = self._find_row(masked) if self._rows > 1 else (None, None)
 
@@ -128,19 +135,14 @@ class _Columns:
         return builder.named("t", t)
 
     def value(self, name: str, format: Format) -> int:
-        found = self._distinct(name)
-        if len(found) == 1:
-            return self._builder.const(found.pop(), format, name)
+        if name not in self._varying:
+            return self._builder.const(next(iter(self._numbers.values()))[name], format, name)
         assert self._row is not None
         return self._builder.named(name, self._builder.lookup(self._table(format), name, self._row))
 
-    def _distinct(self, name: str) -> set[Fraction]:
-        return {numbers.get(name, Fraction(0)) for numbers in self._numbers.values()}
-
     def _table(self, format: Format) -> Table:
         if format not in self._tables:
-            names = {name for numbers in self._numbers.values() for name in numbers}
-            names = {name for name in names if len(self._distinct(name)) > 1}
+            names = set(self._varying)
             if self._t is not None or format != self._format:
                 names.discard("center")
             if format != self._design.form.format:
@@ -150,7 +152,8 @@ class _Columns:
                 row: tuple(numbers.get(name, Fraction(0)) for name in order)
                 for row, numbers in self._numbers.items()
             }
-            rows = tuple(known.get(row, known[max(known)]) for row in range(self._rows))
+            filler = known[max(known)]
+            rows = tuple(known.get(row, filler) for row in range(self._rows))
             name = "pieces" if format == self._design.form.format else "centers"
             self._tables[format] = Table(name, format, tuple(order), rows)
         return self._tables[format]

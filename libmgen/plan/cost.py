@@ -1,6 +1,9 @@
 """Predicts what a program costs. `benchmarks/calibrate.py` fits the weights to real timings."""
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
 
 from libmgen.emit.c_tables import TableMethod, entry_bytes, row_pieces, table_bytes, table_method
 from libmgen.emit.c_targets import INSTRUCTION_SETS, InstructionSet
@@ -38,58 +41,84 @@ _KINDS = {
 }
 _FREE = (Op.INPUT, Op.INPUT_LOW, Op.CONST)
 
-
-def cost(program: Program, preferences: Preferences) -> float:
-    """Comparable between programs for the same preferences; infinite if the tables are too big."""
-    size = program_table_bytes(program)
-    if preferences.max_table_bytes is not None and size > preferences.max_table_bytes:
-        return float("inf")
-    if preferences.optimize == "size":
-        return size + _CODE_BYTES_PER_OPERATION * len(program.nodes)
-    # Timings have the cache to themselves; in a real program a large table evicts other data.
-    return predicted_nanoseconds(program, preferences) * (1 + size / 2**16) ** 0.5
+TableShape = tuple[Format, int, int]  # rows, then the columns that are read
 
 
-def predicted_nanoseconds(program: Program, preferences: Preferences) -> float:
-    if preferences.optimize == "latency":
-        return _weighted(latency_features(program), LATENCY)
-    sets = [
-        s for s in INSTRUCTION_SETS if s.name in THROUGHPUT and preferences.isa in ("any", s.name)
-    ]
-    times = [_weighted(throughput_features(program, s), THROUGHPUT[s.name]) for s in sets]
-    return sum(times) / len(times)
+@dataclass(frozen=True)
+class Profile:
+    """`work` counts operations in units of one on 32-bit lanes; `chain` is the longest chain."""
+
+    nodes: int
+    work: Counter[str]
+    chain: Counter[str]
+    tables: tuple[TableShape, ...]
+
+    def with_rows(self, rows: int) -> "Profile":
+        return replace(self, tables=tuple((fmt, rows, columns) for fmt, _, columns in self.tables))
+
+    def table_bytes(self) -> int:
+        return sum(map(_table_bytes, self.tables))
+
+    def throughput(self, target: InstructionSet) -> Counter[str]:
+        return sum((_table_work(table, target) for table in self.tables), self.work)
+
+    def nanoseconds(self, preferences: Preferences) -> float:
+        if preferences.optimize == "latency":
+            return _weighted(self.chain, LATENCY)
+        times = [
+            _weighted(self.throughput(target), THROUGHPUT[target.name])
+            for target in INSTRUCTION_SETS
+            if target.name in THROUGHPUT and preferences.isa in ("any", target.name)
+        ]
+        return sum(times) / len(times)
+
+    def cost(self, preferences: Preferences) -> float:
+        """Comparable under the same preferences; infinite if the tables are too big."""
+        size = self.table_bytes()
+        if preferences.max_table_bytes is not None and size > preferences.max_table_bytes:
+            return float("inf")
+        if preferences.optimize == "size":
+            return size + _CODE_BYTES_PER_OPERATION * self.nodes
+        # Timings have the cache to themselves; in a real program a large table evicts other data.
+        return float(self.nanoseconds(preferences) * (1 + size / 2**16) ** 0.5)
 
 
-def program_table_bytes(program: Program) -> int:
-    return sum(table_bytes(*shape) for shape in _table_shapes(program))
-
-
-def throughput_features(program: Program, target: InstructionSet) -> Counter[str]:
-    """Operations by kind, in units of one operation on 32-bit lanes."""
-    features = Counter({"loop": 1})
+def profile(program: Program) -> Profile:
+    work = Counter({"loop": 1})
     for node in program.nodes:
         kind = _KINDS.get(node.op, "logic")
         if node.op not in _FREE and kind not in ("bits", "lookup"):
-            features[kind] += _instructions(program, node) * _width(program, node)
-    for format, rows, columns in _table_shapes(program):
-        method, entry = table_method(format, rows, columns, target), entry_bytes(format)
-        if method is TableMethod.PERMUTE:
-            registers = -(-8 * entry * rows // target.register_bits)
-            features["permute"] += columns * registers * entry // 4
-        elif method is TableMethod.TRANSPOSE:
-            features["row"] += 1
-            features["transpose"] += (
-                sum(map(len, row_pieces(format, columns, target))) * entry // 16
-            )
-        else:
-            features["gather"] += columns
-        if rows * columns * entry > _FIRST_CACHE_BYTES:
-            features["far"] += -(-columns * entry // 16)
-    return features
+            work[kind] += _instructions(program, node) * _width(program, node)
+    read = {node.value for node in program.nodes if node.op is Op.LOOKUP}
+    columns = Counter(place[0] for place in read if isinstance(place, tuple))
+    tables = ((program.tables[t], count) for t, count in sorted(columns.items()))
+    shapes = tuple((table.format, len(table.rows), count) for table, count in tables)
+    return Profile(len(program.nodes), work, _longest_chain(program), shapes)
 
 
-def latency_features(program: Program) -> Counter[str]:
-    """Operations by kind on the longest chain."""
+@cache
+def _table_bytes(table: TableShape) -> int:
+    return table_bytes(*table)
+
+
+@cache
+def _table_work(table: TableShape, target: InstructionSet) -> Counter[str]:
+    format, rows, columns = table
+    method, entry = table_method(format, rows, columns, target), entry_bytes(format)
+    work = Counter[str]()
+    if method is TableMethod.PERMUTE:
+        work["permute"] = columns * -(-8 * entry * rows // target.register_bits) * entry // 4
+    elif method is TableMethod.TRANSPOSE:
+        work["row"] = 1
+        work["transpose"] = sum(map(len, row_pieces(format, columns, target))) * entry // 16
+    else:
+        work["gather"] = columns
+    if rows * columns * entry > _FIRST_CACHE_BYTES:
+        work["far"] = -(-columns * entry // 16)
+    return work
+
+
+def _longest_chain(program: Program) -> Counter[str]:
     lengths: list[float] = []
     steps: list[tuple[str, int, int | None]] = []
     for node in program.nodes:
@@ -98,18 +127,12 @@ def latency_features(program: Program) -> Counter[str]:
         count = 0 if node.op in _FREE else min(_instructions(program, node), 4)
         lengths.append(count * LATENCY[kind] + (0 if before is None else lengths[before]))
         steps.append((kind, count, before))
-    features = Counter({"call": 1})
+    chain = Counter({"call": 1})
     place: int | None = program.outputs[0]
     while place is not None:
         kind, count, place = steps[place]
-        features[kind] += count
-    return features
-
-
-def _table_shapes(program: Program) -> list[tuple[Format, int, int]]:
-    read = {node.value for node in program.nodes if node.op is Op.LOOKUP}
-    columns = Counter(place[0] for place in read if isinstance(place, tuple))
-    return [(program.tables[t].format, len(program.tables[t].rows), n) for t, n in columns.items()]
+        chain[kind] += count
+    return chain
 
 
 def _instructions(program: Program, node: Node) -> int:
@@ -119,14 +142,14 @@ def _instructions(program: Program, node: Node) -> int:
 
 
 def _width(program: Program, node: Node) -> int:
-    types = {node.type, *(program.nodes[arg].type for arg in node.args)}
-    if any(isinstance(type, Format) and not BINARY64.includes(type) for type in types):
+    types = [node.type, *(program.nodes[arg].type for arg in node.args)]
+    formats = [type for type in types if isinstance(type, Format)]
+    if not all(map(BINARY64.includes, formats)):
         return _SLOW_FORMAT
-    wide = Kind.U64 in types or any(
-        isinstance(t, Format) and not BINARY32.includes(t) for t in types
-    )
-    return (3 if node.op in (Op.DIV, Op.SQRT) else 2) if wide else 1
+    if Kind.U64 not in types and all(map(BINARY32.includes, formats)):
+        return 1
+    return 3 if node.op in (Op.DIV, Op.SQRT) else 2
 
 
-def _weighted(features: Counter[str], weights: dict[str, float]) -> float:
+def _weighted(features: Counter[str], weights: Mapping[str, float]) -> float:
     return sum(weights[name] * count for name, count in features.items())

@@ -6,7 +6,7 @@ from libmgen.formats import BINARY64, DOUBLE_DOUBLE
 from libmgen.kernel.kernel import Bound, describe_error
 from libmgen.kernel.program import Op, Program, Special
 from libmgen.plan.assemble import Design
-from libmgen.plan.cost import program_table_bytes
+from libmgen.plan.cost import profile
 from libmgen.plan.domain import Domain
 from libmgen.plan.shape import Shape, Tail
 from libmgen.plan.target import Preferences, Target
@@ -26,7 +26,7 @@ def explain(design: Design | Whole, program: Program, preferences: Preferences) 
     return (
         *_shape(design.shape),
         *(_pieces(design) if isinstance(design, Design) else _whole(design)),
-        f"{operations} operations and {program_table_bytes(program)} bytes of tables: "
+        f"{operations} operations and {profile(program).table_bytes()} bytes of tables: "
         f"the best {preferences.optimize} found, by {basis}.",
     )
 

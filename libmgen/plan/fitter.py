@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from libmgen._exact import floor_log2, power_of_two
-from libmgen.formula import DomainError, Zero
+from libmgen.formula import Zero
 from libmgen.plan.assemble import Fitted
-from libmgen.plan.forms import Form
 from libmgen.plan.domain import Domain
+from libmgen.plan.forms import Form
 from libmgen.plan.pieces import Piece, PieceModel, subtracts_exactly
 from libmgen.plan.shape import Shape
 from libmgen.plan.target import Target
@@ -72,27 +72,40 @@ class Fitter:
         piece = Piece(shape.lo, shape.hi, Fraction(0), roots[0] if roots else None, step=2)
         return self.fit_piece(piece, form, degree)
 
+    def least_degree(
+        self, shape: Shape, span: tuple[Fraction, Fraction], center: Fraction | None = None
+    ) -> int | None:
+        """The degree that the piece needs even if nothing is rounded."""
+        pieces = self._centred(shape, *span, center)
+        return self._model(pieces[0]).least_degree() if pieces else None
+
+    def parts_needed(self, piece: Piece, degree: int) -> float:
+        return self._model(piece).parts_needed(degree)
+
     def fit_piece(self, piece: Piece, form: Form, degree: int) -> Fitted | None:
-        if piece not in self._models:
+        penalty = 1.0
+        for setback in self.setbacks:
+            if piece.lo <= setback.u <= piece.hi and 2 * (piece.hi - piece.lo) > setback.width:
+                penalty *= setback.factor
+        fit = self._model(piece).least_fit(form, degree, penalty)
+        return (piece, fit) if fit else None
+
+    def note_trouble(self, u: Fraction) -> None:
+        self.trouble = [u, *(other for other in self.trouble[:5] if other != u)]
+
+    def _model(self, piece: Piece) -> PieceModel:
+        model = self._models.get(piece)
+        if model is None:
             self.work -= 1
             if self.work < 0:
                 raise OutOfWork
             if len(self._models) >= _MODELS_KEPT:
                 del self._models[next(iter(self._models))]
-            try:
-                model = PieceModel(self.domain.function, piece, self.domain.format, self.target)
-            except DomainError:  # a symmetry can reach where the formula was never surveyed
-                return None
-            self._models[piece] = model
-        penalty = 1.0
-        for setback in self.setbacks:
-            if piece.lo <= setback.u <= piece.hi and 2 * (piece.hi - piece.lo) > setback.width:
-                penalty *= setback.factor
-        fit = self._models[piece].least_fit(form, degree, penalty)
-        return (piece, fit) if fit else None
-
-    def note_trouble(self, u: Fraction) -> None:
-        self.trouble = [u, *(other for other in self.trouble[:5] if other != u)]
+            domain = self.domain
+            model = self._models[piece] = PieceModel(
+                domain.function, piece, domain.format, self.target
+            )
+        return model
 
     def _centred(
         self, shape: Shape, lo: Fraction, hi: Fraction, center: Fraction | None

@@ -33,8 +33,9 @@ class Form:
     fma: bool = True
     estrin: bool = False
 
-    def columns(self, powers: list[int]) -> list[str]:
-        return [f"c{k}{part}" for k in powers for part in ("", "_low")[: 1 + (k <= self.depth)]]
+    def columns(self, degree: int) -> list[str]:
+        powers = range(degree + 1)
+        return [*(f"c{k}" for k in powers), *(f"c{k}_low" for k in powers if k <= self.depth)]
 
 
 class Evaluation(Generic[V]):

@@ -5,7 +5,6 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 from libmgen._exact import power_of_two
 from libmgen.formats import BINARY64, Format
@@ -22,6 +21,7 @@ class Layout(ABC):
 
     count: int
     description: str
+    code: object  # equal for layouts that find their pieces with the same operations
 
     def __init__(self, format: Format, lo: Fraction, hi: Fraction) -> None:
         self.format, self.lo, self.hi = format, lo, hi
@@ -36,8 +36,9 @@ class Layout(ABC):
             self._starts[piece] = max(self._first_input(piece), self.lo) if piece else self.lo
         return self._starts[piece]
 
+    @abstractmethod
     def piece_at(self, u: Fraction) -> int:
-        return max(bisect_right(range(self.count), u, key=self.start) - 1, 0)
+        """The piece that holds u, or the nearest."""
 
     def row(self, piece: int) -> int:
         return piece
@@ -57,6 +58,10 @@ class Listed(Layout):
         super().__init__(format, starts[0], hi)
         self._listed, self.count = starts, len(starts)
         self.description = "of adaptive lengths, found by binary search"
+        self.code = (self.count - 1).bit_length()
+
+    def piece_at(self, u: Fraction) -> int:
+        return max(bisect_right(self._listed, u) - 1, 0)
 
     def find_row(self, builder: Builder, u: int, rows: int) -> int:
         format, kind = self.format, index_kind(self.format)
@@ -103,6 +108,10 @@ class Even(Computed):
         last = hi * self._density if fma else format.round(hi * self._density)
         self.count = int(format.round(last + self._shift) - self._shift) - self._first + 1
         self.description = f"of equal length {float(width):.6g}"
+        self.code = "even", centred
+
+    def piece_at(self, u: Fraction) -> int:
+        return min(max(round(u * self._density) - self._first, 0), self.count - 1)
 
     @property
     def is_sound(self) -> bool:
@@ -172,6 +181,14 @@ class Logarithmic(Computed):
         self.count = sum(self._counts)
         anchors = " and ".join(sorted({f"{float(side.anchor):.6g}" for side in sides}))
         self.description = f"by exponent and {bits} mantissa bits of the distance from {anchors}"
+        self.code = tiny, tuple((bool(side.anchor), bool(side.offset)) for side in sides)
+
+    def piece_at(self, u: Fraction) -> int:
+        u = min(max(u, self.lo), self.hi)
+        index = int(len(self._sides) > 1 and u >= self.start(self._counts[0]))
+        side, (first, last) = self._sides[index], self._keys[index]
+        key = min(max(self._key(side, u), first), last)
+        return index * self._counts[0] + (key - first if side.direction > 0 else last - key)
 
     @property
     def is_sound(self) -> bool:

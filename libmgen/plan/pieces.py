@@ -78,6 +78,16 @@ class PieceModel:
             with np.errstate(all="ignore"):
                 self._sample(function)
 
+    def least_degree(self) -> int | None:
+        """The lowest degree whose approximation error alone meets the target."""
+        usable = np.flatnonzero(self._misfits < self._allowed)
+        return self._order + int(usable[0]) * self.piece.step if usable.size else None
+
+    def parts_needed(self, degree: int) -> float:
+        """Roughly how many pieces of that degree would cover this one."""
+        n = min(max(degree - self._order, 0), len(self._misfits) - 1)
+        return float((self._misfits[n] / self._allowed) ** (1 / (n + 1)))
+
     def least_fit(self, form: Form, at_least: int, penalty: float = 1.0) -> PieceFit | None:
         """A fit that meets the target: of the given degree or lower if possible, else the lowest."""
         step, order = self.piece.step, self._order
@@ -104,7 +114,7 @@ class PieceModel:
         nodes, to_series, chebyshev = _chebyshev(highest_degree(format) + _SPARE_NODES, format)
         center = to_arb(piece.center)
         ends = [to_arb(end - piece.center) for end in (piece.lo, piece.hi)]
-        ends = sorted((abs(end).sqrt().mid() for end in ends)) if piece.cap else ends
+        ends = sorted(abs(end).sqrt().mid() for end in ends) if piece.cap else ends
         reach = _exponent(max(end.abs_upper() for end in ends))
         width = arb((1, reach))
         first, last = ((end / width) ** piece.step for end in ends)
@@ -292,4 +302,4 @@ def _exponent(size: arb) -> int:
 
 def _scaled_fraction(value: arb, exponent: int) -> Fraction:
     scaled = value.mid() * arb((1, -exponent))
-    return to_fraction(scaled) if 2.0**-1000 < abs(scaled) else Fraction(0)
+    return to_fraction(scaled) if abs(scaled) > 2.0**-1000 else Fraction(0)

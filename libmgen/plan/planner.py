@@ -13,11 +13,12 @@ from libmgen.formats import DOUBLE_DOUBLE
 from libmgen.kernel.kernel import Kernel
 from libmgen.plan.adaptive import adaptive_designs, last_resort
 from libmgen.plan.assemble import Design, piecewise
+from libmgen.plan.domain import Domain
 from libmgen.plan.explain import explain, explain_miss
 from libmgen.plan.fitter import Fitter, OutOfWork, Setback
-from libmgen.plan.domain import Domain
 from libmgen.plan.guards import guarded
 from libmgen.plan.pieces import sampling_bits
+from libmgen.plan.pricing import Pricer
 from libmgen.plan.search import regular_designs
 from libmgen.plan.shape import Shape, largest_value, shapes
 from libmgen.plan.target import Preferences, Target
@@ -78,6 +79,7 @@ class _Planner:
             preferences,
         )
         self._fitter = Fitter(domain, target, work)
+        self._pricer = Pricer(domain.format, preferences)
         self._wholes_failed = False
         self.trouble: Fraction | None = None
 
@@ -113,16 +115,17 @@ class _Planner:
         def to_beat() -> float:
             return slack * min((price for price, _ in found), default=float("inf"))
 
-        fitter, preferences = self._fitter, self._preferences
+        fitter, pricer, preferences = self._fitter, self._pricer, self._preferences
         try:
             if self._domain.format != DOUBLE_DOUBLE:
-                regular: Iterator[Finalist] = regular_designs(fitter, views, preferences)
+                regular: Iterator[Finalist] = regular_designs(fitter, pricer, views)
                 regular = takewhile(lambda finalist: finalist[0] < to_beat(), regular)
                 for finalist in islice(regular, _FINALISTS if preferences.tune else 1):
                     found.append(finalist)
-                for finalist in adaptive_designs(fitter, views, preferences, to_beat()):
-                    found.append(finalist)
-                found += [] if found else last_resort(fitter, views, preferences)
+                for view in views:
+                    for finalist in adaptive_designs(fitter, pricer, view, to_beat()):
+                        found.append(finalist)
+                found += [] if found else last_resort(fitter, pricer, views)
         except OutOfWork:
             pass
         if not self._wholes_failed:

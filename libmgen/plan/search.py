@@ -8,143 +8,125 @@ import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import count, islice
 
-from libmgen.kernel.builder import Builder
-from libmgen.plan.assemble import Design, Fitted, piecewise
-from libmgen.plan.cost import cost
+from libmgen.plan.assemble import Design, Fitted
 from libmgen.plan.fitter import Fitter
 from libmgen.plan.forms import Form
 from libmgen.plan.layouts import Layout
 from libmgen.plan.options import forms, regular_layouts
-from libmgen.plan.pieces import Piece, PieceFit
+from libmgen.plan.pricing import Needs, Pricer, cap_places
 from libmgen.plan.shape import Shape
-from libmgen.plan.target import Preferences
+
+_SCOUTED_PIECES = 8
 
 
-@dataclass(frozen=True)
-class Needs:
-    """The most that any piece so far has asked of the shared code."""
-
-    degree: int = 0
-    stretched: bool = False
-    lifted: bool = False
-    ordered: bool = True
-
-    def including(self, fit: PieceFit) -> "Needs":
-        return Needs(
-            max(self.degree, fit.degree),
-            self.stretched or fit.stretch != 0,
-            self.lifted or fit.lift != 0,
-            self.ordered and fit.ordered,
-        )
-
-
-@dataclass(order=True)
+@dataclass
 class _Candidate:
-    cost: float
-    serial: int
-    shape: Shape = field(compare=False)
-    layout: Layout = field(compare=False)
-    form: Form = field(compare=False)
-    symmetric: bool = field(compare=False, default=False)
-    needs: Needs = field(compare=False, default=Needs())
-    fitted: dict[int, Fitted] = field(compare=False, default_factory=dict)
+    """While `scouting`, it stands for every form, and only the approximation error is looked at."""
+
+    shape: Shape
+    layout: Layout
+    form: Form
+    scouting: bool = False
+    symmetric: bool = False
+    needs: Needs = field(default_factory=Needs)
+    fitted: dict[int, Fitted] = field(default_factory=dict)
+
+    def design(self) -> Design:
+        return Design(self.shape, self.layout, self.form, self.fitted)
 
 
 def regular_designs(
-    fitter: Fitter, shapes: Sequence[Shape], preferences: Preferences
+    fitter: Fitter, pricer: Pricer, shapes: Sequence[Shape]
 ) -> Iterator[tuple[float, Design]]:
     """In order of cost."""
-    queue: list[_Candidate] = []
-    for shape in shapes:
-        usable = forms(fitter.domain.format, shape, preferences)
-        for layout in regular_layouts(fitter.domain, shape, preferences.fma):
-            floor = sketch_cost(fitter, shape, layout, usable[0], Needs(), preferences)
-            for form in usable:
-                queue.append(_Candidate(floor, len(queue), shape, layout, form))
-                alone = layout.count == 1 and shape.symmetry != "none" and not any(shape.caps)
-                if alone and form.lead != "compensated":
-                    queue.append(_Candidate(0.0, len(queue), shape, layout, form, symmetric=True))
-    heapq.heapify(queue)
-    while queue and (candidate := heapq.heappop(queue)).cost < float("inf"):
-        before = candidate.needs
-        if not _advance(fitter, candidate):
-            continue
-        if candidate.needs == before and candidate.fitted:
-            design = Design(candidate.shape, candidate.layout, candidate.form, candidate.fitted)
-            yield design_cost(fitter, design, preferences), _at_full_degree(fitter, design, before)
-            continue
-        if candidate.layout.count == 1 and not any(candidate.shape.caps):
-            design = Design(candidate.shape, candidate.layout, candidate.form, candidate.fitted)
-            candidate.cost = design_cost(fitter, design, preferences)
+    queue: list[tuple[float, int, _Candidate]] = []
+    serials = count()
+    format, preferences = fitter.domain.format, pricer.preferences
+
+    def push(new: _Candidate) -> None:
+        if new.layout.count > 1 or any(new.shape.caps):
+            price = pricer.estimate(new.shape, new.layout, new.form, new.needs)
         else:
-            parts = candidate.shape, candidate.layout, candidate.form, candidate.needs
-            candidate.cost = sketch_cost(fitter, *parts, preferences)
-        heapq.heappush(queue, candidate)
+            price = pricer.price(new.design()) if new.fitted else 0.0
+        if price < float("inf"):
+            heapq.heappush(queue, (price, next(serials), new))
+
+    for shape in shapes:
+        usable = forms(format, shape, preferences)
+        for layout in regular_layouts(fitter.domain, shape, preferences.fma):
+            push(_Candidate(shape, layout, usable[0], scouting=True))
+            if layout.count == 1 and shape.symmetry != "none" and not any(shape.caps):
+                for form in (form for form in usable if form.lead != "compensated"):
+                    push(_Candidate(shape, layout, form, symmetric=True))
+    while queue:
+        candidate = heapq.heappop(queue)[2]
+        before = candidate.needs, bool(candidate.fitted) or candidate.scouting
+        if not (_scout if candidate.scouting else _advance)(fitter, candidate):
+            continue
+        if before != (candidate.needs, True):
+            push(candidate)
+        elif candidate.scouting:
+            for form in forms(format, candidate.shape, preferences):
+                push(replace(candidate, form=form, scouting=False, fitted={}))
+        else:
+            design = _at_full_degree(fitter, candidate.design(), candidate.needs)
+            yield pricer.price(design), design
 
 
-def design_cost(fitter: Fitter, design: Design, preferences: Preferences) -> float:
-    builder = Builder(fitter.domain.format)
-    return cost(builder.finish(piecewise(builder, design)), preferences)
-
-
-def sketch_cost(
-    fitter: Fitter, shape: Shape, layout: Layout, form: Form, needs: Needs, preferences: Preferences
-) -> float:
-    """The cost of a design whose coefficients are not known yet: two made-up pieces stand in."""
-    fitted = {}
-    for place in range(min(layout.count, 2)):
-        value = Fraction(3 + place, 8)
-        coefficients = dict.fromkeys(form.columns(list(range(needs.degree + 1))), value)
-        scales = place * needs.stretched, place * needs.lifted
-        fit = PieceFit(needs.degree, coefficients, 0.0, *scales, needs.ordered)
-        fitted[place] = Piece(layout.lo, layout.hi, value), fit
-    for place, side in _cap_places(fitter, shape, layout).items():
-        end = shape.lo if side > 0 else shape.hi
-        fitted[place] = Piece(end, end, end, cap=side), fit
-    return design_cost(fitter, Design(shape, layout, form, fitted), preferences)
-
-
-def _cap_places(fitter: Fitter, shape: Shape, layout: Layout) -> dict[int, int]:
-    """A layout that reaches an end has the square-root piece as its own first or last."""
-    places = {}
-    if shape.caps[0]:
-        places[0 if layout.lo == shape.lo else -1] = 1
-    if shape.caps[1]:
-        places[layout.count - (layout.hi == shape.hi)] = -1
-    return places
+def _scout(fitter: Fitter, candidate: _Candidate) -> bool:
+    """Raise the degree to what the first hard piece needs. False if no degree will do."""
+    shape, layout = candidate.shape, candidate.layout
+    caps = cap_places(shape, layout)
+    for place in islice(_hardest_first(fitter, layout, []), _SCOUTED_PIECES):
+        if place not in caps and (span := _span(fitter, layout, place)):
+            degree = fitter.least_degree(shape, span, layout.center(place))
+            if degree is None or degree > candidate.needs.degree:
+                _note_trouble(fitter, candidate, place, span)
+                candidate.needs = Needs(degree or 0)
+                return degree is not None
+    return True
 
 
 def _advance(fitter: Fitter, candidate: _Candidate) -> bool:
     """Fit pieces until the needs grow or none is left. False if one cannot be fitted."""
     shape, layout, form = candidate.shape, candidate.layout, candidate.form
-    caps = _cap_places(fitter, shape, layout)
+    caps, degree = cap_places(shape, layout), candidate.needs.degree
     for place in _hardest_first(fitter, layout, list(caps)):
         if place in candidate.fitted:
             continue
-        degree = candidate.needs.degree
         if place in caps:
             found = fitter.fit_cap(shape, caps[place], form, degree)
         elif candidate.symmetric:
             found = fitter.fit_symmetric(shape, form, degree)
+        elif span := _span(fitter, layout, place):
+            found = fitter.fit(shape, span, form, degree, layout.center(place))
+            if found is None or found[1].degree > degree:
+                _note_trouble(fitter, candidate, place, span)
         else:
-            lo, hi = layout.bounds(place)
-            lo, hi = fitter.domain.format.round(lo, "up"), fitter.domain.format.round(hi, "down")
-            if lo > hi:
-                continue
-            found = fitter.fit(shape, (lo, hi), form, degree, layout.center(place))
-            if layout.count > 2 and (found is None or found[1].degree > degree > 0):
-                fitter.note_trouble(
-                    lo if place == 0 else hi if place == layout.count - 1 else (lo + hi) / 2
-                )
+            continue
         if found is None:
             return False
         candidate.fitted[place] = found
-        needs = candidate.needs.including(found[1])
-        if needs != candidate.needs:
+        if (needs := candidate.needs.including(found[1])) != candidate.needs:
             candidate.needs = needs
             break
     return True
+
+
+def _span(fitter: Fitter, layout: Layout, place: int) -> tuple[Fraction, Fraction] | None:
+    lo, hi = layout.bounds(place)
+    lo, hi = fitter.domain.format.round(lo, "up"), fitter.domain.format.round(hi, "down")
+    return (lo, hi) if lo <= hi else None
+
+
+def _note_trouble(
+    fitter: Fitter, candidate: _Candidate, place: int, span: tuple[Fraction, Fraction]
+) -> None:
+    last = candidate.layout.count - 1
+    if last > 1:
+        fitter.note_trouble(span[0] if place == 0 else span[1] if place == last else sum(span) / 2)
 
 
 def _hardest_first(fitter: Fitter, layout: Layout, caps: list[int]) -> Iterator[int]:

@@ -12,6 +12,7 @@ from flint import arb
 
 from libmgen._exact import floor_log2, power_of_two, to_arb, to_fraction
 from libmgen.certify.certificate import unit_size
+from libmgen.errors import InputError
 from libmgen.formats import Format
 from libmgen.formula import Zero
 from libmgen.kernel.program import Number, Special
@@ -88,6 +89,11 @@ def _symmetry(domain: Domain) -> Symmetry:
     reach = min(-domain.lo, domain.hi)
     if reach <= 0:
         return "none"
+    if domain.hi < -domain.lo:  # the pieces would be fitted past the upper end
+        try:
+            domain.function.survey(domain.hi, -domain.lo, zeros=False)
+        except InputError:
+            return "none"
     far, near = reach * Fraction(61, 64), min(reach, Fraction(4))
     points = [far, *(near * Fraction(k * k, 131) for k in range(1, 12))]
     bits = domain.format.precision + 16

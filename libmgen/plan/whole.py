@@ -12,7 +12,7 @@ from libmgen.kernel.builder import Builder
 from libmgen.kernel.lowering import evaluate_scheme, evaluate_scheme_on
 from libmgen.kernel.program import Op
 from libmgen.plan.assemble import argument, index_format, with_tails
-from libmgen.plan.cost import cost
+from libmgen.plan.cost import profile
 from libmgen.plan.domain import Domain
 from libmgen.plan.guards import Words
 from libmgen.plan.shape import Shape
@@ -128,7 +128,7 @@ class _Family:
 
     def _cost(self, whole: Whole) -> float:
         builder = Builder(self._domain.format)
-        return cost(builder.finish(*whole.write(builder)), self._preferences)
+        return profile(builder.finish(*whole.write(builder))).cost(self._preferences)
 
     def _fit(self, rational: bool, size: int) -> Whole | None:
         assert self.center is not None
