@@ -98,9 +98,7 @@ class RandomProgram:
     def residual(self):
         op, format = self.rng.choice([Op.ADD, Op.SUB, Op.MUL]), self.rng.choice(self.arithmetic)
         value = self.builder.rounded(op, self.pick(format), self.pick(format))
-        if op is not Op.MUL and self.rng.random() < 0.5:
-            return self.builder._emit(Op.RESIDUAL, format, value, value=1)
-        return self.builder.residual(value)
+        return self.builder.residual(value, op is not Op.MUL and self.rng.random() < 0.5)
 
     def exact(self):
         op = self.rng.choice([Op.NEG, Op.ABS, Op.MIN, Op.MAX, Op.FLIPSIGN])
@@ -126,7 +124,7 @@ class RandomProgram:
         constant = builder.integer(rng.getrandbits(64), builder.node(bits).type)
         mixed = bits
         for step in rng.sample([Op.IADD, Op.ISUB, Op.IAND, Op.MAX], 3):
-            mixed = builder.exact(step, mixed, rng.choice([bits, constant]))
+            mixed = builder.exact(step, mixed, constant)
         return builder.compare(op, builder.select(self.condition(), mixed, constant), bits)
 
     def select(self):

@@ -9,7 +9,7 @@ from libmgen.emit.c_names import Names, identifier
 from libmgen.emit.c_text import is_plain, note_lines
 from libmgen.formats import BINARY64, Format
 from libmgen.kernel.program import Kind, Node, Op, Program, Special, Type
-from libmgen.kernel.simulator import operand_places, residual_steps
+from libmgen.kernel.semantics import operand_places, residual_steps
 
 _MOST_FOLDED = 4  # operations in one statement
 _INPUTS = (Op.INPUT, Op.INPUT_LOW)

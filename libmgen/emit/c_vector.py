@@ -57,6 +57,7 @@ class VectorWriter:
         self._tables = tables
         self._scope = scope
         self._lines: list[str] = []
+        self._labels: list[str] = []
         self._shared: dict[tuple[object, ...], list[str]] = {}
         self._copies: dict[int, str] = {}
         widths = [lane_bits(self._nodes, place) for place in range(len(self._nodes))]
@@ -69,7 +70,8 @@ class VectorWriter:
         self.register_lanes = target.register_bits // _bits(self.lane)
         self.registers = self._count(self.lane) * (2 if self.paired else 1)
         self.parameter = "v"
-        self.body = self._write()
+        lines = self._write()
+        self.body = self._labels + lines
 
     def table_copies(self) -> list[str]:
         """Small tables that only this instruction set reads by columns."""
@@ -213,24 +215,29 @@ class VectorWriter:
         return [self.spell(f"pick{length}", lane, source, index) for index in indices]
 
     def _transposed(self, row: int, table: StoredTable, column: int) -> list[str]:
-        lane, size = LANES[table.format], entry_bytes(table.format)
-        members, position = list(table.members.values()), list(table.members).index(column)
-        piece = next(
-            p for p in row_pieces(table.format, len(members), self.target) if position in p
-        )
-        key = ("piece", row, table.name, piece)
-        if key not in self._shared:
-            offsets = self._row_offsets(row, size * len(members))
-            blocks = self._parts(self._scope.fresh(f"from_{members[piece.start]}"), lane)
-            self._shared[key] = blocks
-            arrays = ", ".join(f"{block}[{len(piece)}]" for block in blocks)
+        """Each piece of the rows is loaded when one of its columns is first needed."""
+        lane, members = LANES[table.format], list(table.members.values())
+        pieces = row_pieces(table.format, len(members), self.target)
+        position = list(table.members).index(column)
+        offsets = self._row_offsets(row, entry_bytes(table.format) * len(members))
+        if (key := ("labels", table.name)) not in self._shared:
+            self._shared[key] = [self._scope.fresh(f"at_{member}") for member in members]
+            self._labels.append(f"enum {{ {', '.join(self._shared[key])} }};")
+        labels = self._shared[key]
+        if (entries := ("entries", table.name, row)) not in self._shared:
+            self._shared[entries] = self._parts(self._scope.fresh("entry"), lane)
+            arrays = ", ".join(f"{block}[{pieces[-1].stop}]" for block in self._shared[entries])
             self._lines.append(f"{self.target.types[lane]} {arrays};")
+        blocks, piece = self._shared[entries], next(p for p in pieces if position in p)
+        if (loaded := (*entries, piece)) not in self._shared:
+            self._shared[loaded] = blocks
             helper = f"columns{len(piece)}_{self._nodes[row].type}"
             source = f"&{table.name}[0].{members[piece.start]}"
             for k, block in enumerate(blocks):
                 rows = f"{offsets} + {k * self.lanes // len(blocks)}" if k else offsets
-                self._lines.append(self.spell(helper, lane, block, source, rows) + ";")
-        return [f"{block}[{piece.index(position)}]" for block in self._shared[key]]
+                target = f"&{block}[{labels[piece.start]}]"
+                self._lines.append(self.spell(helper, lane, target, source, rows) + ";")
+        return [f"{block}[{labels[position]}]" for block in blocks]
 
     def _row_offsets(self, row: int, stride: int) -> str:
         """An array in memory with the byte offset of each lane's row."""

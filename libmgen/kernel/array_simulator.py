@@ -6,10 +6,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
-from libmgen.kernel.encoding import array_type, as_array, from_array, to_array
+from libmgen.formats import BINARY32, BINARY64, Format
+from libmgen.kernel.encoding import array_type, from_array, to_array
 from libmgen.kernel.program import ARITHMETIC, Kind, Node, Op, Program, Type
-from libmgen.kernel.simulator import compute, operand_places, residual_steps, simulate
+from libmgen.kernel.semantics import compute, operand_places, residual_steps
 
 Array = NDArray[Any]
 
@@ -43,11 +43,11 @@ _DIRECT: dict[Op, Any] = {
 }
 
 
-def run(program: Program, xs: Array) -> Array:
-    arguments = as_array(xs, program.format)
-    flat = arguments.reshape(-1)
-    if any(node.type not in _DTYPES for node in program.nodes):
-        return _one_by_one(program, flat).reshape(arguments.shape)
+def can_run(program: Program) -> bool:
+    return all(node.type in _DTYPES for node in program.nodes)
+
+
+def run(program: Program, flat: Array) -> Array:
     known = {
         place: _constant(node, program)
         for place, node in enumerate(program.nodes)
@@ -60,14 +60,7 @@ def run(program: Program, xs: Array) -> Array:
             words = _words(results[start : start + _BLOCK])
             for word, place in zip(words, program.outputs, strict=False):
                 word[:] = values[place]
-    return results.reshape(arguments.shape)
-
-
-def _one_by_one(program: Program, xs: Array) -> Array:
-    word_format = BINARY64 if program.format == DOUBLE_DOUBLE else program.format
-    words = [from_array(word, word_format) for word in _words(xs)]
-    arguments = zip(words[0], words[1], strict=True) if len(words) == 2 else words[0]
-    return to_array([simulate(program, x) for x in arguments], program.format)
+    return results
 
 
 def _words(values: Array) -> list[Array]:

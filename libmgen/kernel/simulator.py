@@ -1,32 +1,20 @@
-"""Runs a kernel program exactly as the generated C does, bit for bit.
+"""Runs a kernel program exactly as the generated C does."""
 
-There is one NaN here, with a clear sign bit. Hardware has many, so a program must not let a NaN's
-sign or payload (seen through FLIPSIGN or BITS) decide a result that is not a NaN.
-"""
-
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from numpy.typing import NDArray
 
-from libmgen._exact import floor_log2, power_of_two
-from libmgen.formats import DOUBLE_DOUBLE, Format
-from libmgen.kernel.encoding import Pair, encode, is_negative, require_held, split_pair
-from libmgen.kernel.program import ARITHMETIC, Kind, Node, Number, Op, Program, Special
+from libmgen.formats import BINARY64, DOUBLE_DOUBLE, Format
+from libmgen.kernel import array_simulator
+from libmgen.kernel.encoding import Pair, as_array, from_array, require_held, split_pair, to_array
+from libmgen.kernel.program import Number, Op, Program
+from libmgen.kernel.semantics import Value, apply, operand_places
 
-Value = Number | int | bool
-T = TypeVar("T")
+__all__ = ["apply", "operand_places", "simulate", "simulate_array", "trace"]
 
 _ZERO = Fraction(0)
-_INFINITIES = (Special.INF, Special.NEG_INF)
-_NEGATED: dict[Special, Number] = {
-    Special.NAN: Special.NAN,
-    Special.INF: Special.NEG_INF,
-    Special.NEG_INF: Special.INF,
-    Special.NEG_ZERO: _ZERO,
-}
 
 
 def simulate(program: Program, x: Number | Pair) -> Number | Pair:
@@ -40,9 +28,16 @@ def simulate(program: Program, x: Number | Pair) -> Number | Pair:
 
 def simulate_array(program: Program, xs: NDArray[Any]) -> NDArray[Any]:
     """The same bits as `simulate`, on an array of the C type; fast in binary32 and binary64."""
-    from libmgen.kernel.array_simulator import run  # it falls back on this module
-
-    return run(program, xs)
+    given = as_array(xs, program.format)
+    flat = given.reshape(-1)
+    if array_simulator.can_run(program):
+        return array_simulator.run(program, flat).reshape(given.shape)
+    arguments: Iterable[Number | Pair]
+    if program.format == DOUBLE_DOUBLE:
+        arguments = zip(*(from_array(flat[word], BINARY64) for word in ("hi", "lo")), strict=True)
+    else:
+        arguments = from_array(flat, program.format)
+    return to_array([simulate(program, x) for x in arguments], program.format).reshape(given.shape)
 
 
 def trace(program: Program, x: Number | Pair) -> list[Value]:
@@ -57,151 +52,3 @@ def trace(program: Program, x: Number | Pair) -> list[Value]:
         else:
             values.append(apply(node, [values[p] for p in operand_places(node, program)], program))
     return values
-
-
-def operand_places(node: Node, program: Program) -> tuple[int, ...]:
-    """The values that `apply` needs: a RESIDUAL also reads the operands of its operation."""
-    if node.op is Op.RESIDUAL:
-        return (*node.args, *program.nodes[node.args[0]].args)
-    return node.args
-
-
-def apply(node: Node, operands: Sequence[Any], program: Program) -> Value:
-    """One operation other than an input, on the values at `operand_places`."""
-    op, format = node.op, cast(Format, node.type)
-    if op in ARITHMETIC:
-        return compute(op, operands, format)
-    match op:
-        case Op.CONST:
-            return cast(Value, node.value)
-        case Op.RESIDUAL:
-
-            def step(op: Op, *values: Number) -> Number:
-                return _negate(values[0]) if op is Op.NEG else compute(op, values, format)
-
-            return residual_steps(node, program, cast(Sequence[Number], operands), step)
-        case Op.NEG:
-            return _negate(operands[0])
-        case Op.ABS | Op.FLIPSIGN:
-            return _negate(operands[0]) if is_negative(operands[-1]) else cast(Number, operands[0])
-        case Op.MIN:
-            return cast(Number, operands[0 if _key(operands[0]) < _key(operands[1]) else 1])
-        case Op.MAX:
-            return cast(Number, operands[0 if _key(operands[0]) > _key(operands[1]) else 1])
-        case Op.LT:
-            return _key(operands[0]) < _key(operands[1])
-        case Op.LE:
-            return _key(operands[0]) <= _key(operands[1])
-        case Op.EQ:
-            return _key(operands[0]) == _key(operands[1])
-        case Op.BOTH:
-            return bool(operands[0] and operands[1])
-        case Op.SELECT:
-            return cast(Value, operands[1] if operands[0] else operands[2])
-        case Op.BITS:
-            return encode(operands[0], cast(Format, program.nodes[node.args[0]].type))
-        case Op.IADD | Op.ISUB:
-            total = operands[0] + operands[1] if op is Op.IADD else operands[0] - operands[1]
-            return int(total) % (1 << (32 if node.type is Kind.U32 else 64))
-        case Op.IAND:
-            return int(operands[0] & operands[1])
-        case Op.SHR:
-            return int(operands[0] >> node.value)
-        case Op.LOOKUP:
-            table, column = cast(tuple[int, int], node.value)
-            return program.tables[table].rows[int(operands[0])][column]
-    raise ValueError(f"{op} is not computed from operands")
-
-
-def residual_steps(
-    node: Node, program: Program, operands: Sequence[T], step: Callable[..., T]
-) -> T:
-    """A RESIDUAL as rounded operations `step(op, *values)`; every reading follows these steps."""
-    op = program.nodes[node.args[0]].op
-    result, a, b = operands
-    if op is Op.MUL:
-        return step(Op.FMA, a, b, step(Op.NEG, result))
-    if node.value == 1:  # fast two-sum, for |a| >= |b|
-        return step(op, step(Op.SUB, a, result), b)
-    b_part = step(Op.SUB, result, a)
-    a_error = step(Op.SUB, a, step(Op.SUB, result, b_part))
-    return step(op, a_error, step(Op.SUB if op is Op.ADD else Op.ADD, b, b_part))
-
-
-def compute(op: Op, operands: Sequence[Number], format: Format) -> Number:
-    """An arithmetic operation of IEEE 754: exact, then rounded once to nearest even."""
-    a, b = operands[0], operands[-1]
-    match op:
-        case Op.ADD:
-            exact = _sum(a, b)
-        case Op.SUB:
-            exact = _sum(a, _negate(b))
-        case Op.MUL:
-            exact = _product(a, b)
-        case Op.FMA:
-            exact = _sum(_product(a, operands[1]), b)
-        case Op.DIV:
-            exact = _product(a, _reciprocal(b))
-        case Op.SQRT:
-            exact = _root(a, format.precision)
-        case _:
-            exact = a
-    if isinstance(exact, Special) or not exact:
-        return exact
-    rounded = format.round(exact)
-    if not rounded:
-        return Special.NEG_ZERO if is_negative(exact) else _ZERO
-    if floor_log2(rounded) > format.emax:
-        return _INFINITIES[is_negative(exact)]
-    return rounded
-
-
-def _key(value: Number | int) -> Fraction | float:
-    """A Python number that compares as the value does."""
-    return float(value.value) if isinstance(value, Special) else value
-
-
-def _negate(value: Number) -> Number:
-    if isinstance(value, Special):
-        return _NEGATED[value]
-    return -value if value else Special.NEG_ZERO
-
-
-def _sum(a: Number, b: Number) -> Number:
-    if not isinstance(a, Special) and not isinstance(b, Special):
-        return a + b
-    if a is Special.NEG_ZERO or b is Special.NEG_ZERO:
-        return b if a is Special.NEG_ZERO else a
-    specials = {value for value in (a, b) if isinstance(value, Special)}
-    return specials.pop() if len(specials) == 1 else Special.NAN
-
-
-def _product(a: Number, b: Number) -> Number:
-    if not isinstance(a, Special) and not isinstance(b, Special) and a and b:
-        return a * b
-    infinite = a in _INFINITIES or b in _INFINITIES
-    if Special.NAN in (a, b) or (infinite and 0 in (_key(a), _key(b))):
-        return Special.NAN
-    size = Special.INF if infinite else _ZERO
-    return _negate(size) if is_negative(a) != is_negative(b) else size
-
-
-def _reciprocal(value: Number) -> Number:
-    if value is Special.NAN:
-        return value
-    if not isinstance(value, Special) and value:
-        return 1 / value
-    size = _ZERO if value in _INFINITIES else Special.INF
-    return _negate(size) if is_negative(value) else size
-
-
-def _root(value: Number, precision: int) -> Number:
-    """The square root, or a number so near it that both round alike."""
-    if _key(value) < 0:
-        return Special.NAN
-    if isinstance(value, Special) or not value:
-        return value
-    unit = power_of_two(floor_log2(value) // 2 - precision - 2)
-    scaled = value / unit**2
-    whole = math.isqrt(math.floor(scaled))
-    return (whole + Fraction(whole * whole != scaled, 2)) * unit

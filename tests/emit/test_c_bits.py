@@ -24,7 +24,8 @@ from libmgen.kernel.builder import Builder
 from libmgen.kernel.encoding import join_pair
 from libmgen.kernel.lowering import evaluate_scheme
 from libmgen.kernel.program import Op
-from libmgen.kernel.simulator import compute, simulate
+from libmgen.kernel.semantics import compute
+from libmgen.kernel.simulator import simulate
 from libmgen.measure.compiler import CompiledKernel, compile_kernel, compiled, load_library
 from libmgen.scheme import load_scheme
 

@@ -20,7 +20,8 @@ from libmgen.formats import (
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.encoding import from_array, join_pair, to_array
 from libmgen.kernel.program import Op, Special, Table
-from libmgen.kernel.simulator import compute, simulate, simulate_array
+from libmgen.kernel.semantics import compute
+from libmgen.kernel.simulator import simulate, simulate_array
 
 
 def on_mpfr(op, operands, format):
@@ -74,7 +75,7 @@ def test_wider_operands_are_rounded_once():
 def test_residuals_are_exact(op, fast):
     builder, rng = Builder(DOUBLE_DOUBLE), random.Random(2)
     rounded = builder.rounded(op, builder.x, builder.x_low)
-    program = builder.finish(rounded, builder._emit(Op.RESIDUAL, BINARY64, rounded, value=fast))
+    program = builder.finish(rounded, builder.residual(rounded, bool(fast)))
     for _ in range(200):
         a, b = (random_number(rng, BINARY64, 30) for _ in range(2))
         if fast and abs(a) < abs(b):
