@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 from flint import arb
@@ -42,12 +43,12 @@ class BlackBox(Function):
                 raise
             return limit
 
-    def call(self, x: Fraction, precision: int) -> Any:
+    def _call(self, x: Fraction, precision: int) -> Any:
         """The callable's result, as an mpmath real, at one working precision."""
         import mpmath
 
         # The callable uses mpmath's global context; workprec gives the caller's precision back.
-        with mpmath.workprec(max(precision, x.numerator.bit_length())):
+        with mpmath.workprec(precision):
             try:
                 result = self.function(mpmath.mpf(x.numerator) / x.denominator)
             except (ArithmeticError, ValueError) as error:
@@ -69,11 +70,11 @@ class BlackBox(Function):
 
     def _settled(self, x: Fraction, bits: int) -> arb:
         """Raise the precision until two results agree."""
-        precision = bits + 32 + (max(0, -floor_log2(x)) if x else 0)
-        previous = arb(self.call(x, precision))
+        precision = bits + 32 + max(x.numerator.bit_length(), -floor_log2(x) if x else 0)
+        previous = arb(self._call(x, precision))
         for attempt in range(5):
             precision += 32 if attempt == 0 and not previous.is_zero() else precision
-            current = arb(self.call(x, precision))
+            current = arb(self._call(x, precision))
             if magnitude(current) < -NEGLIGIBLE:
                 return arb(0, arb((1, -NEGLIGIBLE)))
             if magnitude(current) > 1 << 20:
@@ -118,7 +119,7 @@ class BlackBox(Function):
     def _candidates(self, points: list[Fraction], values: list[arb]) -> list[Fraction]:
         """Sample more finely until the count of sign changes is small beside that of samples."""
         lo, hi, count = points[0], points[-1], _SAMPLES
-        while (changes := sum(a * b < 0 for a, b in zip(values, values[1:], strict=False))) * 8 > count:
+        while (changes := sum(a * b < 0 for a, b in pairwise(values))) * 8 > count:
             if changes > MAX_POINTS:
                 raise InputError(f"{self.text} has over {MAX_POINTS} zeros; narrow the interval")
             count *= 4
@@ -128,7 +129,7 @@ class BlackBox(Function):
 
     def _fails(self, x: Fraction) -> bool:
         try:
-            self.call(x, 64)
+            self._call(x, 64 + x.numerator.bit_length())
         except DomainError:
             return True
         return False

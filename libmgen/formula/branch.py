@@ -24,8 +24,11 @@ def has_switches(tree: Node) -> bool:
     return any(node.op in SWITCHES or node.op in _DEFINED_BY_SWITCHES for node in postorder(tree))
 
 
-def resolve(tree: Node, lo: Fraction, hi: Fraction) -> Node:
-    """A tree that equals this one on the closed interval. It may be lowered or not."""
+def resolve(tree: Node, lo: Fraction, hi: Fraction, *, outermost: bool = False) -> Node:
+    """A tree that equals this one, lowered or not, on the closed interval.
+
+    With `outermost`, only the switch at the root is resolved.
+    """
     if not has_switches(tree):
         return tree
 
@@ -35,9 +38,9 @@ def resolve(tree: Node, lo: Fraction, hi: Fraction) -> Node:
             return resolve(definition(*args), lo, hi)
         return (_decided(node, lo, hi) or node) if node.op in SWITCHES else node
 
-    length = max(end.numerator.bit_length() for end in (lo, hi))
+    length = max(part.bit_length() for end in (lo, hi) for part in end.as_integer_ratio())
     with arb_precision(128 + 2 * min(length, 2048)):
-        return reduce_tree(tree, simplify)
+        return simplify(tree, list(tree.args)) if outermost else reduce_tree(tree, simplify)
 
 
 def _range(tree: Node, lo: Fraction, hi: Fraction) -> Interval | None:

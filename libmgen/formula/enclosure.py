@@ -38,9 +38,17 @@ _NIL = Fraction(0)
 
 
 def enclose(
-    program: Program, lo: Fraction, hi: Fraction, bits: int, exponent: Fraction = Fraction(0)
+    program: Program,
+    lo: Fraction,
+    hi: Fraction,
+    bits: int,
+    exponent: Fraction = _NIL,
+    quick: bool = False,
 ) -> Interval | None:
-    """Exact ends around f(x)/|x|^exponent; None if f may be undefined on part of the interval."""
+    """Exact ends around f(x)/|x|^exponent; None if f may be undefined on part of the interval.
+
+    `quick` stops at plain interval arithmetic.
+    """
     if lo > hi:
         raise ValueError("the interval's ends are out of order")
     length = max(lo.numerator.bit_length(), hi.numerator.bit_length())
@@ -50,9 +58,9 @@ def enclose(
         if _is_poor(span) and has_switches(program.root):
             program = compile_tree(lower(resolve(program.root, lo, hi)))
             span = _best(span, _direct(program, lo, hi, exponent))
-        if program.repeats_x and _is_poor(span):
+        if program.repeats_x and not quick and _is_poor(span):
             span = _best(span, _by_taylor(program, lo, hi, bits, exponent))
-        if program.repeats_x and lo < hi and not (span and is_bounded(span)):
+        if program.repeats_x and not quick and lo < hi and not (span and is_bounded(span)):
             span = _best(span, _from_ends(program, lo, hi, exponent))
         if span is None:
             return None
@@ -127,7 +135,9 @@ def _from_ends(program: Program, lo: Fraction, hi: Fraction, exponent: Fraction)
 
 def _is_root(program: Program, x: Fraction) -> bool:
     polynomials = (program.steps[index].polynomial for index in program.outer_polynomials)
-    return any(p is not None and p.degree() > 0 and p(to_fmpq(x)) in (0, 1, -1) for p in polynomials)
+    return any(
+        p is not None and p.degree() > 0 and p(to_fmpq(x)) in (0, 1, -1) for p in polynomials
+    )
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
 """Rational arithmetic beside Arb's, so that exact zeros come out as exact zeros."""
 
+import math
 from collections.abc import Callable
 
 from flint import arb, fmpq, fmpq_series
@@ -10,25 +11,23 @@ from libmgen.formula.program import ARITHMETIC, Program, Step, evaluate_step, fr
 
 _MAX_BITS = 1 << 17
 
+_NATIVE = "exp sin cos tan asin atan sinh cosh tanh asinh atanh"
+
 # Functions with a rational series, and the value that their argument must start from.
 _SERIES: dict[str, tuple[int, Callable[[fmpq_series], fmpq_series]]] = {
-    **{
-        name: (0, getattr(fmpq_series, name))
-        for name in ("exp", "sin", "cos", "tan", "asin", "atan")
-        + ("sinh", "cosh", "tanh", "asinh", "atanh")
-    },
+    **{name: (0, getattr(fmpq_series, name)) for name in _NATIVE.split()},
     "expm1": (0, lambda u: u.exp() - 1),
     "log": (1, fmpq_series.log),
     "log1p": (0, lambda u: (u + 1).log()),
     "sigmoid": (0, lambda u: 1 / (1 + (-u).exp())),
-    "lambertw": (0, lambda u: _lambertw(u.prec)(u)),
+    "lambertw": (0, lambda u: _lambertw(u)),
 }
 _ROOTS = {"sqrt": fmpq(1, 2), "cbrt": fmpq(1, 3)}
 
 
-def _lambertw(n: int) -> fmpq_series:
-    t = fmpq_series([0, 1], prec=n)
-    return (t * t.exp()).reversion()
+def _lambertw(u: fmpq_series) -> fmpq_series:
+    terms = [fmpq((-k) ** (k - 1), math.factorial(k)) for k in range(1, u.prec)]
+    return fmpq_series([0, *terms], prec=u.prec)(u)
 
 
 def _exponent(step: Step) -> fmpq | None:

@@ -350,6 +350,13 @@ def gamma(u: arb, n: int) -> list[arb]:
     return padded(ratios * (value * sign), n)
 
 
+def rgamma(u: arb, n: int) -> list[arb]:
+    if not (u > 1 and is_wide(u)):
+        return _native("rgamma")(u, n)
+    ratios = arb_series([0, *lgamma(u, n)[1:]], prec=n)
+    return padded((-ratios).exp() * (1 / gamma(u, 1)[0]), n)
+
+
 def _airy(which: int) -> Expansion:
     def expand(u: arb, n: int) -> list[arb]:
         terms = list(u.airy()[which : which + 2])

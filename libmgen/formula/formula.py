@@ -10,14 +10,14 @@ from libmgen.errors import InputError
 from libmgen.formula.blackbox import BlackBox
 from libmgen.formula.branch import resolve
 from libmgen.formula.enclosure import enclose
-from libmgen.formula.taylor import TaylorModel, taylor_model
 from libmgen.formula.function import Function, Survey
 from libmgen.formula.parser import parse_tree
 from libmgen.formula.point import value_at, values_at
 from libmgen.formula.printers import to_text
 from libmgen.formula.program import compile_tree, from_fmpq
 from libmgen.formula.rewrite import lower
-from libmgen.formula.sampling import describe_zero, grid, merged, sampled_zeros, sign
+from libmgen.formula.survey import domain, survey
+from libmgen.formula.taylor import TaylorModel, taylor_model
 from libmgen.formula.tree import Node
 
 
@@ -29,6 +29,15 @@ class Formula(Function):
         self.text = to_text(tree)
         self._program = compile_tree(lower(tree))
 
+    def __reduce__(self) -> tuple[Callable[[str], "Formula"], tuple[str]]:
+        return parse_formula, (self.text,)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self.tree is other.tree
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
     def value(self, x: Fraction | arb, bits: int) -> arb:
         return value_at(self._program, x, bits)
 
@@ -36,11 +45,11 @@ class Formula(Function):
         return values_at(self._program, xs, bits)
 
     def survey(self, lo: Fraction, hi: Fraction, zeros: bool = True) -> Survey:
-        points = grid(lo, hi, 64)
-        values = [self.value(x, 64) for x in points]
-        xs = merged([lo, hi, *sampled_zeros(self.value, points, values)], lo, hi)
-        found = [describe_zero(self.value, x, lo, hi) for x in xs]
-        return Survey(tuple(z for z in found if z), identically_zero=not any(map(sign, values)))
+        return survey(self._program, Fraction(lo), Fraction(hi), zeros)
+
+    def domain(self, lo: Fraction, hi: Fraction) -> tuple[Fraction, Fraction]:
+        """The widest interval within [lo, hi] on whose interior f is defined."""
+        return domain(self._program, Fraction(lo), Fraction(hi))
 
     def enclose(
         self, lo: Fraction, hi: Fraction, bits: int, power: Fraction | int = 0
@@ -52,7 +61,9 @@ class Formula(Function):
         self, center: Fraction, lo: Fraction, hi: Fraction, order: int, bits: int
     ) -> TaylorModel | None:
         """`order` coefficients and a remainder; None unless f is shown smooth from lo to hi."""
-        return taylor_model(self._program, Fraction(center), Fraction(lo), Fraction(hi), order, bits)
+        return taylor_model(
+            self._program, Fraction(center), Fraction(lo), Fraction(hi), order, bits
+        )
 
     def branch(self, lo: Fraction, hi: Fraction) -> "Formula":
         """The same function from lo to hi, without the switches that are decided there."""
@@ -62,11 +73,16 @@ class Formula(Function):
     def polynomial(self) -> dict[int, Fraction] | None:
         """The nonzero coefficients by power, if f is a polynomial with rational ones."""
         exact = self._program.steps[-1].polynomial
-        return None if exact is None else {k: from_fmpq(c) for k, c in enumerate(exact.coeffs()) if c}
+        return (
+            None if exact is None else {k: from_fmpq(c) for k, c in enumerate(exact.coeffs()) if c}
+        )
 
 
 def parse_formula(text: str) -> Formula:
-    return Formula(parse_tree(text))
+    formula = Formula(parse_tree(text))
+    if formula.text != text:
+        parse_tree(formula.text)  # the canonical text is stored, so it too must be within limits
+    return formula
 
 
 def as_function(f: str | Callable[[Any], Any] | Function) -> Function:

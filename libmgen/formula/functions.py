@@ -10,7 +10,7 @@ from flint import arb, ctx, fmpq
 from libmgen._exact import arb_precision
 from libmgen.formula import expansions as series
 from libmgen.formula.expansions import Expansion
-from libmgen.formula.tree import HALF, ONE, ZERO, Node
+from libmgen.formula.tree import ONE, ZERO, Node
 
 INF = math.inf
 NAN = arb.nan()
@@ -28,7 +28,7 @@ class Facts:
     limits:   f at the two ends of its domain, or None where no simple number gives it.
     bounds:   numbers that f never passes.
     zeros:    every u with f(u) = 0, or None if they must be searched for.
-    breaks:   an expression of the argument that is zero at inner poles, kinks and jumps.
+    breaks:   expressions of the argument that are zero at inner poles, kinks and jumps.
     parity:   1 if even, -1 if odd.
     decays:   1 or -1 if on that side, f > 0 and |f'/f| >= 1/2 from |u| = 2 on.
     """
@@ -40,7 +40,7 @@ class Facts:
     limits: tuple[float | None, float | None] = (None, None)
     bounds: tuple[float, float] = (-INF, INF)
     zeros: tuple[int, ...] | None = None
-    breaks: Callable[[Node], Node] | None = None
+    breaks: Callable[[Node], list[Node]] | None = None
     parity: int = 0
     decays: int = 0
 
@@ -53,13 +53,15 @@ def _monotone(
     domain: tuple[float, float] = (-INF, INF),
     *,
     parity: int = 0,
-    breaks: Callable[[Node], Node] | None = None,
+    breaks: Callable[[Node], list[Node]] | None = None,
     decays: int = 0,
 ) -> Facts:
     sign = 1 if limits[0] < limits[1] else -1
     bounds = min(limits), max(limits)
     zeros = None if expand is None else () if zero is None else (zero,)
-    return Facts(value, expand, lambda a, b: sign, domain, limits, bounds, zeros, breaks, parity, decays)
+    return Facts(
+        value, expand, lambda a, b: sign, domain, limits, bounds, zeros, breaks, parity, decays
+    )
 
 
 def _valley(a: arb, b: arb) -> int:
@@ -86,8 +88,8 @@ def _gamma_slope(a: arb, b: arb) -> int:
     return 1 if a >= 1.46164 else -1 if a >= 0 and b <= 1.46163 else 0
 
 
-def _gamma_poles(u: Node) -> Node:
-    return Node("if", Node("<=", u - HALF, ZERO), Node("sinpi", u), ONE)
+def _gamma_poles(u: Node) -> list[Node]:
+    return [u, Node("if", Node("<", u, ZERO), Node("sinpi", u), ONE)]
 
 
 def _lgamma(u: arb) -> arb:
@@ -127,7 +129,7 @@ def _step(rounding: Callable[[Fraction], int], breaks: str) -> Facts:
         low, high = at(u.lower()), at(u.upper())
         return low if low == high else low.union(high)
 
-    return _monotone(value, None, (-INF, INF), breaks=lambda u: Node(breaks, u))
+    return _monotone(value, None, (-INF, INF), breaks=lambda u: [Node(breaks, u)])
 
 
 def _round_away(value: Fraction) -> int:
@@ -155,14 +157,14 @@ FACTS: dict[str, Facts] = {
     "log2": _monotone(lambda u: u.log_base(2), series.log_base(2), _ALL, 1, _POSITIVE),
     "log10": _monotone(lambda u: u.log_base(10), series.log_base(10), _ALL, 1, _POSITIVE),
     "sqrt": _monotone(arb.sqrt, series.sqrt, _POSITIVE, 0, _POSITIVE),
-    "cbrt": _monotone(_cbrt, series.cbrt, _ALL, 0, breaks=lambda u: u),
+    "cbrt": _monotone(_cbrt, series.cbrt, _ALL, 0, breaks=lambda u: [u]),
     "sin": Facts(arb.sin, series.sin, _wave(arb.cos, 3.14), bounds=_UNIT, parity=-1),
     "cos": Facts(arb.cos, series.cos, _wave(lambda u: -u.sin(), 3.14), bounds=_UNIT, parity=1),
     "sinpi": Facts(arb.sin_pi, series.sinpi, _wave(arb.cos_pi, 1), bounds=_UNIT, parity=-1),
     "cospi": Facts(
         arb.cos_pi, series.cospi, _wave(lambda u: -u.sin_pi(), 1), bounds=_UNIT, parity=1
     ),
-    "tan": Facts(arb.tan, series.tan, _tan_slope, breaks=lambda u: Node("cos", u), parity=-1),
+    "tan": Facts(arb.tan, series.tan, _tan_slope, breaks=lambda u: [Node("cos", u)], parity=-1),
     "asin": Facts(arb.asin, series.asin, lambda a, b: 1, _UNIT, zeros=(0,), parity=-1),
     "acos": Facts(arb.acos, series.acos, lambda a, b: -1, _UNIT, bounds=(0, 4), zeros=(1,)),
     "atan": Facts(arb.atan, series.atan, lambda a, b: 1, bounds=_HALF_TURN, zeros=(0,), parity=-1),
@@ -182,22 +184,30 @@ FACTS: dict[str, Facts] = {
         arb.gamma, series.gamma, _gamma_slope, limits=(None, INF), zeros=(), breaks=_gamma_poles
     ),
     "lgamma": Facts(_lgamma, series.lgamma, _gamma_slope, limits=(None, INF), breaks=_gamma_poles),
+    "rgamma": Facts(arb.rgamma, series.rgamma, lambda a, b: -_gamma_slope(a, b), limits=(None, 0)),
     "lambertw": Facts(
         arb.lambertw,
         series.lambertw,
         lambda a, b: 1,
+        domain=(-0.36787944117145, INF),  # just beyond -1/e; Arb's value knows the edge
         limits=(None, INF),
         bounds=(-1, INF),
         zeros=(0,),
-        breaks=lambda u: u + Node("exp", -ONE),
+        breaks=lambda u: [u + Node("exp", -ONE)],
     ),
     "airy_ai": Facts(
-        arb.airy_ai, series.airy_ai, lambda a, b: -(a >= -1), _ALL, (None, 0), (-0.42, 0.536), decays=1
+        arb.airy_ai,
+        series.airy_ai,
+        lambda a, b: -(a >= -1),
+        _ALL,
+        (None, 0),
+        (-0.42, 0.536),
+        decays=1,
     ),
     "airy_bi": Facts(
         arb.airy_bi, series.airy_bi, lambda a, b: +(a >= -2), _ALL, (None, INF), (-0.46, INF)
     ),
-    "abs": Facts(abs, series.absolute, _valley, _ALL, (INF, INF), _POSITIVE, (0,), lambda u: u),
+    "abs": Facts(abs, series.absolute, _valley, _ALL, (INF, INF), _POSITIVE, (0,), lambda u: [u]),
     **{
         name: _step(rounding, "cospi" if name in ("round", "rint") else "sinpi")
         for name, rounding in ROUNDINGS.items()

@@ -77,7 +77,9 @@ class _Run:
         self.jets: list[_Jet | None] = []
         self.constants: list[arb] = []
         for index, step in enumerate(program.steps):
-            self.constants.append(evaluate_step(step, self.constants) if step.node.constant else ZERO)
+            self.constants.append(
+                evaluate_step(step, self.constants) if step.node.constant else ZERO
+            )
             jet = None
             if step.polynomial is None or index in program.outer_polynomials:
                 try:
@@ -192,7 +194,8 @@ class _Run:
         point = self._composed(facts, u.point, facts.value(u.point[0]))
         ball = None
         if u.ball is not None:
-            if pole or not span or not is_bounded(span):
+            argument = self.ranges[step.args[0]]
+            if pole or not (span and argument and is_bounded(argument)):
                 span = apply(facts, around(u.ball[0]))
             if span is None:
                 raise NotSmooth

@@ -1,9 +1,9 @@
 """The names in the formula language, and how C and Sollya write each function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
-from libmgen.formula.tree import ONE, PI, TWO, ZERO, E, Node, number
+from libmgen.formula.tree import ONE, PI, TWO, ZERO, E, Node, number, rebuild, reduce_tree
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ FUNCTIONS: dict[str, Name] = {
     "log2": _both("log2"),
     "log10": _both("log10"),
     "sqrt": _both("sqrt"),
-    "cbrt": Name("cuberoot", c="cbrt"),
+    "cbrt": Name("cuberoot", c="cbrt", sollya="(({0})*(({0})^2)^(-1/3))"),
     "rsqrt": _reciprocal("sqrt"),
     "sin": _both("sin"),
     "cos": _both("cos"),
@@ -69,6 +69,7 @@ FUNCTIONS: dict[str, Name] = {
     "erfcinv": Name("inverseerfc inverfc"),
     "tgamma": Name("gamma", c="tgamma"),
     "lgamma": Name("loggamma gammaln lngamma", c="lgamma"),
+    "rgamma": Name(definition=lambda u: ONE / Node("tgamma", u)),
     "lambertw": Name("productlog w0"),
     "sigmoid": Name(
         "expit logistic logisticsigmoid", definition=lambda u: ONE / (ONE + Node("exp", -u))
@@ -97,11 +98,11 @@ FUNCTIONS: dict[str, Name] = {
     "logb": Name(
         "ilogb", c="logb", definition=lambda u: Node("floor", Node("log2", Node("abs", u)))
     ),
-    "sign": Name(
-        "sgn", definition=lambda u: _if(u, ">", ZERO, ONE, _if(u, "<", ZERO, -ONE, ZERO))
-    ),
+    "sign": Name("sgn", definition=lambda u: _if(u, ">", ZERO, ONE, _if(u, "<", ZERO, -ONE, ZERO))),
     "pow": Name("power", arity=2, definition=lambda a, b: a**b),
-    "atan2": Name("arctan2", arity=2, c="atan2"),
+    "atan2": Name(
+        "arctan2", arity=2, c="atan2", sollya="(2*atan(({0})/(sqrt(({0})^2+({1})^2)+({1}))))"
+    ),
     "hypot": Name(arity=2, c="hypot", definition=lambda a, b: Node("sqrt", a**TWO + b**TWO)),
     "min": Name("fmin minimum", arity=2, c="fmin"),
     "max": Name("fmax maximum", arity=2, c="fmax"),
@@ -148,3 +149,15 @@ def find_function(word: str) -> str | None:
     if key not in SPELLINGS and key.endswith(("f", "l")):
         key = key[:-1]
     return SPELLINGS.get(key)
+
+
+def expand_definitions(tree: Node, kept: Container[str] = ()) -> Node:
+    """Put its definition in place of each function that has one and is not to be kept."""
+
+    def replace(node: Node, args: list[Node]) -> Node:
+        name = FUNCTIONS.get(node.op)
+        if name and name.definition and node.op not in kept:
+            return name.definition(*args)
+        return rebuild(node, args)
+
+    return reduce_tree(tree, replace)

@@ -9,7 +9,7 @@ from libmgen._exact import arb_precision, to_arb, to_fraction
 from libmgen.formula.exact import run_exactly
 from libmgen.formula.function import NEGLIGIBLE, DomainError, magnitude, show
 from libmgen.formula.limits import limit
-from libmgen.formula.printers import to_text
+from libmgen.formula.printers import excerpt
 from libmgen.formula.program import Program, Step, to_fmpq
 
 _GUARD_BITS = 24
@@ -41,7 +41,7 @@ def _careful_value(program: Program, x: Fraction | arb, bits: int) -> arb:
     point = to_fraction(x) if isinstance(x, arb) else Fraction(x)
     y = _refined(program, point, bits)
     if abs(y) > _LARGEST:
-        raise Overflow(f"{_name(program.steps[-1])} overflows every format at x = {show(point)}")
+        raise Overflow(f"{excerpt(program.root)} overflows every format at x = {show(point)}")
     if y.is_zero() or abs(y) > _SMALLEST:
         return y
     if y.abs_upper() < _SMALLEST:
@@ -71,10 +71,10 @@ def _refined(program: Program, x: Fraction, bits: int) -> arb:
         return found
     argument = values[culprit.args[-1]]
     if culprit.op == "/":
-        raise DomainError(f"{_name(culprit)} divides by zero at x = {show(x)}")
+        raise DomainError(f"{excerpt(culprit.node)} divides by zero at x = {show(x)}")
     if culprit.facts and culprit.facts.domain[1] > argument > 0 and magnitude(argument) > 64:
-        raise Overflow(f"{_name(culprit)} overflows every format at x = {show(x)}")
-    raise DomainError(f"{_name(culprit)} is undefined at x = {show(x)}")
+        raise Overflow(f"{excerpt(culprit.node)} overflows every format at x = {show(x)}")
+    raise DomainError(f"{excerpt(culprit.node)} is undefined at x = {show(x)}")
 
 
 def _culprit(program: Program, values: list[arb]) -> Step:
@@ -97,12 +97,5 @@ def _is_hopeless(step: Step, values: list[arb], exact: list[fmpq | None]) -> boo
     if step.facts is None:
         return bool(u.is_zero())
     low, high = step.facts.domain
-    if step.op == "lambertw":
-        return bool(u < -arb(-1).exp())
     at_pole = exact[step.args[-1]] is not None and u.is_integer() and u <= 2
     return bool(u < low or u > high or (at_pole and u > -(1 << 30)))
-
-
-def _name(step: Step) -> str:
-    text = to_text(step.node)
-    return text if len(text) <= 80 else text[:77] + "..."

@@ -7,8 +7,8 @@ from flint import fmpz
 
 from libmgen._exact import is_dyadic, to_hex
 from libmgen.formats import BINARY32, BINARY64, EXTENDED, Format
-from libmgen.formula.names import FUNCTIONS
-from libmgen.formula.tree import COMPARISONS, E, Node, rebuild, reduce_tree
+from libmgen.formula.names import FUNCTIONS, expand_definitions
+from libmgen.formula.tree import COMPARISONS, E, Node, reduce_tree
 
 _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(6)
 _LEVELS = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT} | dict.fromkeys(
@@ -18,6 +18,8 @@ _C_CONSTANTS = {
     "pi": "3.14159265358979323846264338327950288",
     "e": "2.71828182845904523536028747135266250",
 }
+_IN_C = {name for name, entry in FUNCTIONS.items() if entry.c}
+_IN_SOLLYA = {name for name, entry in FUNCTIONS.items() if entry.sollya}
 _MAX_PRINTED = 1_000_000
 
 Printed = tuple[str, int]  # the text, and how tightly its outermost operator binds
@@ -43,6 +45,15 @@ def to_text(tree: Node) -> str:
         return _operator(node, args) or (_call(node.op, args) if args else (node.op, _ATOM))
 
     return reduce_tree(tree, write)[0]
+
+
+def excerpt(tree: Node) -> str:
+    """The text, cut short for a message."""
+    try:
+        text = to_text(tree)
+    except _Inexpressible:
+        return "the formula"
+    return text if len(text) <= 80 else text[:77] + "..."
 
 
 def to_c(formula: HasTree, format: Format) -> str | None:
@@ -85,7 +96,7 @@ def to_c(formula: HasTree, format: Format) -> str | None:
         raise _Inexpressible
 
     try:
-        return reduce_tree(_expand(formula.tree, "c"), write)[0]
+        return reduce_tree(expand_definitions(formula.tree, _IN_C), write)[0]
     except _Inexpressible:
         return None
 
@@ -110,25 +121,13 @@ def to_sollya(formula: HasTree) -> str | None:
         if printed := _operator(node, args):
             return printed
         if form := FUNCTIONS[node.op].sollya:
-            return form.format(*(text for text, _ in args)), _ATOM
+            return form.format(*(_wrap(arg, _COMPARE) for arg in args)), _ATOM
         raise _Inexpressible
 
     try:
-        return reduce_tree(_expand(formula.tree, "sollya"), write)[0]
+        return reduce_tree(expand_definitions(formula.tree, _IN_SOLLYA), write)[0]
     except _Inexpressible:
         return None
-
-
-def _expand(tree: Node, language: str) -> Node:
-    """Put its definition in place of each function that the language lacks."""
-
-    def replace(node: Node, args: list[Node]) -> Node:
-        name = FUNCTIONS.get(node.op)
-        if name and name.definition and not getattr(name, language):
-            return name.definition(*args)
-        return rebuild(node, args)
-
-    return reduce_tree(tree, replace)
 
 
 def _wrap(printed: Printed, level: int) -> str:

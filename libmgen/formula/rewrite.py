@@ -1,6 +1,6 @@
 """Lowers a parsed tree to the few operations that the Arb evaluators know.
 
-Every rule is an identity wherever its left side is defined, and keeps the domain. The rules
+Every rule is an identity wherever its left side is defined or has a limit. The rules
 remove cancellation (1 + tanh(u)), expose exact zeros (sin(pi*u)) and make x occur less often,
 which is what keeps interval arithmetic tight.
 """
@@ -34,7 +34,7 @@ _MINUS_ONE = {
     "cospi": lambda u: -(TWO * Node("sinpi", u / TWO) ** TWO),
     "cosh": lambda u: TWO * Node("sinh", u / TWO) ** TWO,
 }
-_KEPT = ("sinpi", "cospi", "sigmoid", "softplus")
+_KEPT = ("sinpi", "cospi", "sigmoid", "softplus", "rgamma")
 
 
 def lower(tree: Node) -> Node:
@@ -89,10 +89,16 @@ def _sum(node: Node) -> Node:
         return _MINUS_ONE[left.op](*left.args)
     if node.op == "-" and left is ONE and right.op in _MINUS_ONE:
         return -_MINUS_ONE[right.op](*right.args)
+    if node.op == "-" and left.op == "softplus" and left.args[0] is right:
+        return Node("softplus", -right)
+    if node.op == "-" and right.op == "softplus" and right.args[0] is left:
+        return -Node("softplus", -left)
     return node
 
 
 def _quotient(top: Node, bottom: Node) -> Node:
+    if bottom.op == "tgamma":
+        return top * Node("rgamma", *bottom.args)
     rest = _beside_one(bottom)
     if rest is None or rest.op != "exp":
         return top / bottom

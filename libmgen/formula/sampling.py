@@ -7,7 +7,7 @@ from itertools import pairwise
 from flint import arb
 
 from libmgen._exact import arb_precision, floor_log2, power_of_two, to_fraction
-from libmgen.formula.function import Zero
+from libmgen.formula.function import NEGLIGIBLE, Zero
 
 Evaluator = Callable[[Fraction, int], arb]
 
@@ -59,7 +59,7 @@ def refine(f: Evaluator, a: Fraction, b: Fraction, width: Fraction) -> Fraction:
             return x
         a, b = (x, b) if sign(y) == low_sign else (a, x)
         unit = scale_at(x, width) / (1 << ROOT_BITS)
-        if b - a <= 4 * unit:
+        if b - a <= 4 * unit or floor_log2(b - a) < -NEGLIGIBLE:
             break
         recent = [*recent[-1:], (x, to_fraction(y))]
         (x0, y0), (x1, y1) = recent[0], recent[-1]
@@ -97,22 +97,31 @@ def _growth(f: Evaluator, x: Fraction, step: Fraction) -> float | None:
         return float(abs(far / near).log_base(2))
 
 
+def vanishes(f: Evaluator, x: Fraction, lo: Fraction, hi: Fraction) -> bool:
+    """Whether x is a zero, or within 300 bits of one."""
+    return bool(f(x, 16).is_zero()) or describe_zero(f, x, lo, hi) is not None
+
+
 def describe_zero(f: Evaluator, x: Fraction, lo: Fraction, hi: Fraction) -> Zero | None:
     """The zero at x, if there is one and f does not vanish all around it."""
     at = f(x, 32)
-    step = power_of_two(floor_log2(scale_at(x, hi - lo)) - 100)
+    if not at.is_finite() or (sign(at) and x == 0):
+        return None
+    closeness = 200 if at.is_zero() else 100
+    step = power_of_two(floor_log2(scale_at(x, hi - lo)) - closeness)
     sides = [side for side in (step, -step) if lo <= x + 2 * side <= hi]
     orders = [order for side in sides if (order := _growth(f, x, side)) and order > 1e-3]
     if not orders:
         # So flat that it underflows beside the zero, or a jump.
         for side in sides if sign(at) == 0 else ():
-            order = _growth(f, x, side * (1 << 94))
+            order = _growth(f, x, side * (1 << (closeness - 6)))
             if order is not None and order > 100:
                 return Zero(x, Fraction(round(order)), bool(at.is_zero()))
         return None
-    if sign(at) and any(abs(at) > abs(f(x + side, 32)) * 2 for side in sides):
-        return None
     order = Fraction(min(orders))
+    drop = arb((1, -round(min(60 * order, 60))))
+    if sign(at) and not any(abs(at) < abs(f(x + side, 32)) * drop for side in sides):
+        return None
     close = order.limit_denominator(1000)
     if abs(close - order) > 1e-9:  # a logarithmic factor, or an irrational power
         close = order.limit_denominator(12) or close
@@ -148,7 +157,7 @@ def peak(f: Evaluator, a: Fraction, b: Fraction, c: Fraction, direction: int) ->
             sides = abs(f(a, 64)), abs(f(c, 64))
             if all(abs(side - height) < height / 1000 for side in sides):
                 return None
-        if c - a < scale_at(b, width) / (1 << (_SAME_BITS + 10)):
+        if c - a < scale_at(b, width) / (1 << (_SAME_BITS + 10)) or floor_log2(c - a) < -2048:
             break
     return b if (height > 4 * first if direction > 0 else 4 * height < first) else None
 
@@ -184,7 +193,7 @@ def merged(points: list[Fraction], lo: Fraction, hi: Fraction) -> list[Fraction]
     result: list[Fraction] = []
     for x in sorted(set(points)):
         ends = [end for end in (lo, hi) if is_same(end, x, hi - lo)]
-        x = ends[0] if ends else simplest(x, hi - lo)
+        x = ends[0] if ends else simplest(x, hi - lo) if lo < x < hi else x
         if lo <= x <= hi and not (result and is_same(result[-1], x, hi - lo)):
             result.append(x)
     return result

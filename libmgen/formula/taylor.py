@@ -51,9 +51,18 @@ def _without_dust(term: arb) -> arb:
 
 
 def expansions(
-    program: Program, center: Fraction, lo: Fraction, hi: Fraction, count: int, bits: int
+    program: Program,
+    center: Fraction,
+    lo: Fraction,
+    hi: Fraction,
+    count: int,
+    bits: int,
+    patience: int | None = None,
 ) -> Expansions | None:
-    """`count` coefficients, those at the center accurate to `bits` in their effect on f."""
+    """`count` coefficients, those at the center accurate to `bits` in their effect on f.
+
+    `patience` limits the extra bits that are spent on cancellation.
+    """
     if has_switches(program.root):
         program = compile_tree(lower(resolve(program.root, lo, hi)))
     reach = max(hi - center, center - lo) or abs(center) or Fraction(1)
@@ -68,7 +77,7 @@ def expansions(
             ball = found.ball
     if ball is None:
         return None
-    most = 2 * precision + 1024 + min(count + 4, 16) * scale
+    most = precision + (patience or precision + 1024 + min(count + 4, 16) * scale)
     while precision < most and (missing := _missing_bits(found, reach, bits)):
         precision = min(precision + min(missing + 32, 2 * precision), most)
         with arb_precision(precision):
@@ -85,16 +94,11 @@ def _missing_bits(found: Expansions | None, reach: Fraction, bits: int) -> int:
     with arb_precision(32):
         step, weight, largest = to_arb(reach), arb(1), arb(0)
         for term in found.point:
-            if term.rel_accuracy_bits() < bits:
-                error = term.rad() * weight
-                if error > _TINY and not term.contains(0):
-                    largest = largest.max(term.abs_lower() * weight)
-                if error > _TINY and largest.is_zero():
+            largest = largest.max(term.abs_lower() * weight)
+            if term.rel_accuracy_bits() < bits and (error := term.rad() * weight) > _TINY:
+                if largest.is_zero():
                     return unknown
-                if error > _TINY:
-                    missing = max(missing, magnitude(error) - magnitude(largest) + bits)
-            else:
-                largest = largest.max(term.abs_lower() * weight)
+                missing = max(missing, magnitude(error) - magnitude(largest) + bits)
             weight *= step
     return missing
 

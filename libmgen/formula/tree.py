@@ -86,7 +86,7 @@ def number(value: Fraction | int) -> Node:
 
 
 X, PI, E = Node("x"), Node("pi"), Node("e")
-ZERO, HALF, ONE, TWO = number(0), number(Fraction(1, 2)), number(1), number(2)
+ZERO, ONE, TWO = number(0), number(1), number(2)
 
 
 def postorder(root: Node) -> Iterator[Node]:
@@ -113,8 +113,3 @@ def reduce_tree(root: Node, combine: Callable[[Node, list[T]], T]) -> T:
 
 def rebuild(node: Node, args: list[Node]) -> Node:
     return Node(node.op, *args) if args else node
-
-
-def substitute(root: Node, replacement: Node) -> Node:
-    """The tree with `replacement` in place of x."""
-    return reduce_tree(root, lambda node, args: replacement if node is X else rebuild(node, args))
