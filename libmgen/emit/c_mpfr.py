@@ -5,8 +5,7 @@ from typing import cast
 
 from libmgen._exact import to_hex
 from libmgen.emit._render import render
-from libmgen.emit.c_listing import Listing
-from libmgen.emit.c_scalar import INTEGER_PATTERNS
+from libmgen.emit.c_scalar import INTEGER_PATTERNS, Writer
 from libmgen.emit.c_tables import StoredTable, braced
 from libmgen.emit.c_text import HALF_FORMATS, VALUE_TYPES, fill, literal
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
@@ -25,14 +24,7 @@ _EXACT = {
 _COMPARISONS = {Op.LT: "mpfr_less_p", Op.LE: "mpfr_lessequal_p", Op.EQ: "mpfr_equal_p"}
 
 
-class MpfrWriter:
-    def __init__(self, listing: Listing, name: str, tables: dict[int, StoredTable]) -> None:
-        self._listing = listing
-        self._program = listing.program
-        self._nodes = listing.program.nodes
-        self._name = name
-        self._tables = tables
-
+class MpfrWriter(Writer):
     def parameter(self) -> str:
         return "argument"
 

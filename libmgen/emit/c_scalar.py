@@ -42,7 +42,9 @@ _PATTERNS = INTEGER_PATTERNS | {
 }
 
 
-class ScalarWriter:
+class Writer:
+    """What every function body is written from."""
+
     def __init__(self, listing: Listing, name: str, tables: dict[int, StoredTable]) -> None:
         self._listing = listing
         self._program = listing.program
@@ -50,6 +52,8 @@ class ScalarWriter:
         self._name = name
         self._tables = tables
 
+
+class ScalarWriter(Writer):
     def parameter(self) -> str:
         if self._program.format == DOUBLE_DOUBLE or self._program.format in HALF_FORMATS:
             return "argument"

@@ -9,7 +9,7 @@ from typing import cast
 
 from libmgen.emit.c_listing import Listing, lane_bits
 from libmgen.emit.c_names import Names
-from libmgen.emit.c_scalar import OPERATORS
+from libmgen.emit.c_scalar import OPERATORS, Writer
 from libmgen.emit.c_tables import StoredTable, TableMethod, entry_bytes, row_pieces
 from libmgen.emit.c_targets import InstructionSet
 from libmgen.emit.c_text import fill, infix, literal
@@ -40,7 +40,7 @@ def interleaving(program: Program, methods: Collection[TableMethod]) -> int:
     return 2 if methods or max(depths) >= 14 else 1
 
 
-class VectorWriter:
+class VectorWriter(Writer):
     def __init__(
         self,
         listing: Listing,
@@ -49,12 +49,8 @@ class VectorWriter:
         target: InstructionSet,
         scope: Names,
     ) -> None:
+        super().__init__(listing, name, tables)
         self.target = target
-        self._listing = listing
-        self._program = listing.program
-        self._nodes = listing.program.nodes
-        self._name = name
-        self._tables = tables
         self._scope = scope
         self._lines: list[str] = []
         self._labels: list[str] = []
