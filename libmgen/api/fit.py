@@ -1,0 +1,202 @@
+"""Fits a polynomial to a formula for the least total error."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from os import PathLike, fspath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from libmgen.errors import InputError
+from libmgen.fit.grid import Array
+from libmgen.fit.polish import Evaluator
+from libmgen.fit.polynomial import Rounding, solve
+from libmgen.fit.problem import Problem, pose
+from libmgen.fit.result import PolynomialFit
+from libmgen.fit.target import Target, make_target
+from libmgen.formats import BINARY32, BINARY64, Format, get_format
+from libmgen.formula import Function, as_function, parse_constant, parse_interval
+from libmgen.scheme import BUILT_IN, Scheme, load_scheme
+from libmgen.scheme.tree import MAX_DEGREE
+
+if TYPE_CHECKING:
+    from libmgen.kernel.program import Program
+
+FunctionLike = str | Callable[..., Any] | Function
+Constant = str | float | Fraction
+Fix = str | Sequence[str] | Mapping[Any, Any] | None
+
+
+def fit(
+    formula: FunctionLike,
+    on: str | tuple[Constant, Constant],
+    degree: int | None = None,
+    *,
+    format: str | Format | None = None,
+    scheme: str | PathLike[str] | Scheme = "horner",
+    error: str = "absolute",
+    powers: str | Sequence[int] | None = None,
+    fix: Fix = None,
+    center: Constant | None = None,
+    weight: FunctionLike | None = None,
+    rounding: Rounding = "lattice",
+    round_coefficients: bool = False,
+    order: int | None = None,
+    polish: bool = False,
+) -> PolynomialFit:
+    """The polynomial whose approximation and evaluation errors have the least maximum sum.
+
+    `formula` and `weight` are formulas in x, or callables on mpmath numbers; the error, "absolute"
+    or "relative", is divided by the weight. `format` is binary32 unless a scheme file names one.
+    `powers` is "odd", "even" or a list; `fix` is "c1=1" or {1: 1}. The polynomial is in
+    x - `center`; without one, a lone zero of f becomes the centre if relative error needs it.
+
+    `rounding` is "lattice", "nearest", or "none" for real coefficients. `round_coefficients`
+    counts each coefficient's rounding as an error, and `order` counts products of rounding errors.
+    `polish` ends with a search on the real rounded evaluation, in binary32 or narrower.
+    """
+    problem = fit_problem(
+        formula,
+        on,
+        degree,
+        format=format,
+        scheme=scheme,
+        error=error,
+        powers=powers,
+        fix=fix,
+        center=center,
+        weight=weight,
+        round_coefficients=round_coefficients,
+        order=order,
+    )
+    return solve(problem, rounding, _evaluator(problem.scheme) if polish else None)
+
+
+def fit_problem(
+    formula: FunctionLike,
+    on: str | tuple[Constant, Constant],
+    degree: int | None = None,
+    *,
+    format: str | Format | None = None,
+    scheme: str | PathLike[str] | Scheme = "horner",
+    error: str = "absolute",
+    powers: str | Sequence[int] | None = None,
+    fix: Fix = None,
+    center: Constant | None = None,
+    weight: FunctionLike | None = None,
+    round_coefficients: bool = False,
+    order: int | None = None,
+) -> Problem:
+    """What `fit` solves for these arguments, with the powers and the centre settled."""
+    divisor = None if weight is None else as_function(weight)
+    target = make_target(as_function(formula), *parse_interval(on), error, divisor)
+    if isinstance(scheme, Scheme):
+        if any(given is not None for given in (degree, format, powers, fix, center)):
+            raise InputError("a loaded scheme has its own degree, format, powers, fix and center")
+    else:
+        scheme = _load(target, fspath(scheme), format, degree, powers, read_fix(fix), center)
+    return pose(target, scheme, round_coefficients, order)
+
+
+def c_function(result: PolynomialFit, name: str = "f") -> str:
+    """A C function that evaluates the fit by its scheme, ready to paste."""
+    from libmgen.emit.c import emit_function
+
+    return emit_function(_program(result.scheme, result.coefficients), name)
+
+
+def read_powers(powers: str | Sequence[int] | None, degree: int | None) -> tuple[int, ...]:
+    """The powers that a degree, "odd", "even" or a list stands for."""
+    if degree is not None and (not _is_whole(degree) or not 0 <= degree <= MAX_DEGREE):
+        raise InputError(f"the degree must be a whole number from 0 to {MAX_DEGREE}, not {degree}")
+    if powers is None or (isinstance(powers, str) and powers.strip() in ("odd", "even")):
+        if degree is None:
+            raise InputError("give a degree with --degree, or list the powers with --powers")
+        if powers is None:
+            return tuple(range(degree + 1))
+        return tuple(range(powers.strip() == "odd", degree + 1, 2))
+    if isinstance(powers, str):
+        if not re.fullmatch(r"\s*[0-9]{1,6}(\s*[,\s]\s*[0-9]{1,6})*\s*", powers):
+            raise InputError(f"powers {powers!r}: give odd, even, or a list such as 1,3,5")
+        powers = [int(word) for word in re.findall(r"[0-9]+", powers)]
+    listed = list(powers)
+    if not listed or not all(map(_is_whole, listed)):
+        raise InputError(f"the powers must be whole numbers, at least one, not {listed}")
+    if degree is not None and max(listed) > degree:
+        raise InputError(f"the power {max(listed)} is above the degree, {degree}")
+    return tuple(map(int, listed))
+
+
+def read_fix(fix: Fix) -> dict[int, Fraction]:
+    """Fixed coefficients by power, from "c0=1,c1=1", a list of such, or a mapping."""
+    if isinstance(fix, Mapping):
+        pairs = list(fix.items())
+    else:
+        texts = [fix] if isinstance(fix, str) else fix or []
+        items = [item for text in texts for item in re.split(r",(?=[^,=()]*=)", text)]
+        pairs = [item.partition("=")[::2] for item in items]
+    fixed: dict[int, Fraction] = {}
+    for key, value in pairs:
+        match = re.fullmatch(r"\s*c?([0-9]{1,6})\s*", str(key))
+        if not match or (isinstance(value, str) and not value.strip()):
+            raise InputError(f"cannot fix {key!r}: write cN=VALUE for the coefficient of power N")
+        if int(match[1]) in fixed:
+            raise InputError(f"c{match[1]} is fixed twice")
+        fixed[int(match[1])] = parse_constant(value)
+    return fixed
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def _load(
+    target: Target,
+    name: str,
+    format: str | Format | None,
+    degree: int | None,
+    powers: str | Sequence[int] | None,
+    fixed: Mapping[int, Fraction],
+    center: Constant | None,
+) -> Scheme:
+    chosen = None if format is None else get_format(format)
+    built_in = name in BUILT_IN
+    wanted = read_powers(powers, degree) if built_in or (degree, powers) != (None, None) else None
+    shift = Fraction(0) if center is None else parse_constant(center)
+    if built_in and wanted:
+        zeros = target.zeros
+        # Powers or fixed values that the user chose for x would mean something else for x - zero.
+        free_to_shift = center is None and powers is None and not fixed and name != "exact"
+        if free_to_shift and len(zeros) == 1 and (chosen or BINARY32).holds(zeros[0].x):
+            shift = zeros[0].x
+        order = min(
+            sum(zero.order for zero in found if zero.x == shift) for found in (zeros, target.roots)
+        )
+        wanted = tuple(power for power in wanted if power >= order or power in fixed)
+        if not wanted:
+            raise InputError(
+                f"f has a zero of order {order} at the centre, so the degree must be at least that"
+            )
+    return load_scheme(name, format=chosen, powers=wanted, center=shift, fixed=fixed)
+
+
+def _program(scheme: Scheme, coefficients: Sequence[Fraction]) -> "Program":
+    from libmgen.kernel.builder import Builder
+    from libmgen.kernel.lowering import evaluate_scheme
+
+    builder = Builder(scheme.format)
+    return builder.finish(*evaluate_scheme(builder, scheme, coefficients))
+
+
+def _evaluator(scheme: Scheme) -> Evaluator:
+    from libmgen.kernel.simulator import simulate, simulate_array
+
+    def prepare(coefficients: Sequence[Fraction]) -> Callable[[Array], Array]:
+        program = _program(scheme, coefficients)
+        formats = {node.type for node in program.nodes if isinstance(node.type, Format)}
+        if formats <= {BINARY32, BINARY64}:
+            return lambda xs: simulate_array(program, xs.astype(np.float32)).astype(np.float64)
+        return lambda xs: np.array([float(simulate(program, Fraction(x))) for x in xs.tolist()])
+
+    return prepare
