@@ -70,7 +70,7 @@ def partition(tree: Node, lo: Fraction, hi: Fraction, *, tolerant: bool = False)
                 raise error from None
             result.failures.append(error)
             if guard.kind == "kink":
-                result.pieces.append(piece)
+                pending.append((piece, done | {guard}))
             continue
         for root in roots:
             result.marks.setdefault(root, []).append(guard)

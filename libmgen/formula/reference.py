@@ -48,6 +48,13 @@ def _by_mpmath(name: str) -> Callable[..., Any]:
         mp.prec = gmpy2.get_context().precision
         if not all(map(gmpy2.is_finite, args)):
             return gmpy2.nan()
+        if name.startswith("bessel"):
+            order, u = args
+            # Off the real domain mpmath takes very long to find a complex value.
+            if u <= 0 if name[-1] in "yk" else u < 0 and not gmpy2.is_integer(order):
+                return gmpy2.nan()
+            if name == "besseli" and gmpy2.is_integer(order):
+                args = abs(order), u
         result = getattr(mp, name)(*(mp.mpf(tuple(map(int, a.as_mantissa_exp()))) for a in args))
         return _from_mpmath(result.real) if mp.isfinite(result) and not result.imag else gmpy2.nan()
 

@@ -114,9 +114,9 @@ def describe_zero(f: Evaluator, x: Fraction, lo: Fraction, hi: Fraction) -> Zero
     if not orders:
         # So flat that it underflows beside the zero, or a jump.
         for side in sides if sign(at) == 0 else ():
-            order = _growth(f, x, side * (1 << (closeness - 6)))
-            if order is not None and order > 100:
-                return Zero(x, Fraction(round(order)), bool(at.is_zero()))
+            steep = _growth(f, x, side * (1 << (closeness - 6)))
+            if steep is not None and steep > 100:
+                return Zero(x, Fraction(round(steep)), bool(at.is_zero()))
         return None
     order = Fraction(min(orders))
     drop = arb((1, -round(min(60 * order, 60))))

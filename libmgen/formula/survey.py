@@ -1,7 +1,7 @@
 """Finds a formula's zeros, kinks and singular points, and where it is defined."""
 
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 
 from flint import arb
 
@@ -17,6 +17,7 @@ from libmgen.formula.rewrite import lower
 from libmgen.formula.roots import TooMany, evaluator, find_roots, is_flat
 from libmgen.formula.sampling import describe_zero, merged, scale_at
 from libmgen.formula.taylor import expansions
+from libmgen.formula.tree import Node
 
 
 def survey(program: Program, lo: Fraction, hi: Fraction, zeros: bool) -> Survey:
@@ -71,7 +72,10 @@ def _classify(program: Program, x: Fraction, guards: list[Guard], sides: list[Pi
     poles = [guard for guard in guards if guard.kind == "pole"]
     limits = []
     if poles and (not exact or has_switches(program.root)):
-        limits = [_settles(poles[0], x, side) for side in sides]
+        limits = [_settles(side.tree, poles[0], x, side) for side in sides]
+    if not exact:  # a faint pole would hide behind the rest of the formula
+        for guard, side in product(poles, sides):
+            _settles(guard.node, guard, x, side)
     kinds = set()
     if any(guard.kind == "kink" for guard in guards) and _switches(x, value, guards, sides):
         kinds.add("kink")
@@ -98,10 +102,10 @@ def _switches(x: Fraction, value: arb | None, guards: list[Guard], sides: list[P
     return value is not None and not value.overlaps(evaluator(compile_tree(sides[0].tree))(x, 64))
 
 
-def _settles(guard: Guard, x: Fraction, side: Piece) -> arb:
+def _settles(tree: Node, guard: Guard, x: Fraction, side: Piece) -> arb:
     """Roughly the limit at an end of a piece, judged from three ever closer points."""
     step = power_of_two(floor_log2(scale_at(x, side.hi - side.lo))) * (1 if x == side.lo else -1)
-    f = evaluator(compile_tree(side.tree))
+    f = evaluator(compile_tree(tree))
     far, middle, near = (f(x + step / (1 << k), 256) for k in (60, 120, 180))
     with arb_precision(256):
         first, second = abs(middle - far), abs(near - middle)

@@ -130,4 +130,4 @@ def _through_removable_point(
     if point == center or abs(point - center) > max(8 * (hi - lo), Fraction(1, 16)):
         return None
     found = expand(program, point, min(lo, point), max(hi, point), count)
-    return found and found.ball
+    return found.ball if found else None
