@@ -1,5 +1,6 @@
 """Rational minimax approximation of samples, real or complex, in double precision."""
 
+import contextlib
 import os
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -8,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from libmgen._exact import to_arb
 from libmgen.api._degrees import Degrees, read_degrees
 from libmgen.errors import InputError
 from libmgen.formats import BINARY64
-from libmgen.formula import Function, parse_formula, parse_interval
+from libmgen.formula import DomainError, Function, parse_formula, parse_interval
 from libmgen.solvers.lawson import LawsonResult, as_numbers, check_size, dual_lawson
 from libmgen.solvers.result import Array
 from libmgen.solvers.sample_file import Samples, read_samples
@@ -105,7 +105,7 @@ def _nodes(
     count = int(nodes) if nodes is not None else _CIRCLE_NODES if circle else _INTERVAL_NODES
     check_size(count, degrees)
     if circle:
-        return np.exp(1j * np.pi * (2 * np.arange(count) / count - 1))
+        return np.asarray(np.exp(1j * np.pi * (2 * np.arange(count) / count - 1)))
     lo, hi = parse_interval(on)
     if max(-lo, hi) > BINARY64.max_finite:
         raise InputError("the interval is beyond the range of double precision")
@@ -144,9 +144,20 @@ def _evaluate_formula(formula: str | Function, points: Array) -> Array:
                 return _evaluate_complex(str(formula), points)
             except InputError:
                 raise real_error from None
-        exact = [to_arb(Fraction(point)) for point in points.real.tolist()]
-        return np.array([float(value) for value in function.values(exact, 64)])
+        return np.array([_real_value(function, point) for point in points.real.tolist()])
     return _evaluate_complex(formula.text if isinstance(formula, Function) else formula, points)
+
+
+def _real_value(function: Function, point: float) -> float:
+    try:
+        return float(function.value(Fraction(point), 64))
+    except DomainError:
+        # Infinities can still lead to the limit, as in -1/log|x| at 0.
+        with contextlib.suppress(InputError):
+            value = complex(_evaluate_complex(function.text, np.array([point]))[0])
+            if value == 0:
+                return 0.0
+        raise
 
 
 def _evaluate_complex(text: str, points: Array) -> Array:

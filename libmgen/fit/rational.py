@@ -178,15 +178,16 @@ def _least_total(
         return RealFit(problem, start.rational, penalty, points, total), minimax.lower_bound
     # Where rounding swamps the minimax solution, that of a lower type is a nearer start.
     lower_type, found = degrees, minimax
-    while total > max(_POOR_START, 8 * found.error) and max(lower_type):
+    while total > 2 * found.error and max(lower_type):
         lower_type = _lowered(lower_type)
         found = solver.solve(lower_type)
-        if (trial := total_of(found)) < total:
+        if (trial := total_of(found)) < 0.98 * total:
             start, total = found, trial
-    rational = start.rational
-    if total == math.inf:
-        rational = as_rational(([], [Fraction(1)]), rational.bits)
-    best = differential_correction(target, rational, penalty, minimax.reference, _TOLERANCE)
+        elif total < _POOR_START:
+            break
+    first = start.rational if total < math.inf else as_rational(([], [Fraction(1)]), target.bits)
+    first = replace(first, bits=max(first.bits, minimax.rational.bits))
+    best = differential_correction(target, first, penalty, minimax.reference, _TOLERANCE)
     real = RealFit(problem, best.rational, penalty, best.points, best.error)
     return real, max(best.lower_bound, minimax.lower_bound)
 

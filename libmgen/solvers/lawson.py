@@ -63,8 +63,9 @@ class LawsonResult(MinimaxResult):
         poles = self.poles()
         if np.iscomplexobj(self.nodes):
             return np.zeros(0)
-        real: Array = poles.real[poles.imag == 0]
-        return real[(self.nodes.min() < real) & (real < self.nodes.max())]
+        inside = (self.nodes.min() < poles.real) & (poles.real < self.nodes.max())
+        real: Array = poles.real[inside & (poles.imag == 0)]
+        return real
 
     def monomials(self) -> tuple[Array, Array]:
         """The coefficients of 1, x, x^2... in p and q; at a high degree they lose accuracy."""
@@ -93,7 +94,7 @@ def dual_lawson(
 
     `degrees` are those of p and q. Each of at most `steps` steps multiplies a node's weight by
     its error to the power `exponent`, and drops the nodes whose weight is under `filter_below`.
-    The exponent is halved when a step lowers the dual by a tenth. The iteration ends when the
+    The exponent shrinks whenever a step lowers the dual. The iteration ends when the
     relative duality gap is under `tolerance`. The result holds the least error and the greatest
     lower bound that were met.
     """
@@ -147,8 +148,8 @@ def _iterate(
             sizes = np.abs(f - point.numerator(x) / point.denominator(x)) * (1 if s is None else s)
         step_error = float(np.where(np.isnan(sizes), math.inf, sizes).max())
         step_lower = max(math.sqrt(point.value) - noise, 0.0)
-        if history and step_lower < 0.9 * history[-1][0] - noise:
-            exponent = max(exponent / 2, least_exponent)
+        if history and step_lower < history[-1][0] - noise:
+            exponent = max(exponent / 1.3, least_exponent)
         history.append((step_lower, step_error))
         if best is None or step_error < error:
             best, error = (point.numerator, point.denominator), step_error

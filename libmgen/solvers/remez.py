@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from flint import arb, arb_poly
@@ -27,6 +28,7 @@ _MAX_EXCHANGES = 40
 _MAX_STALLS = 6
 _CLOSE_ENOUGH = 1e-6
 _LAWSON_STEPS = 9
+_PATIENT_LAWSON_STEPS = 100
 _LAWSON_FLOOR = 1e-13
 
 
@@ -89,7 +91,7 @@ class Remez:
         target, count = self.target, sum(degrees) + 2
         if self._folded is not None:
             yield self._unfold(self._folded, degrees)
-        yield self._exchange(self._lawson_reference(degrees), degrees)
+        yield self._exchange(self._lawson_reference(degrees, _LAWSON_STEPS), degrees)
         # Off centre: a symmetric reference gives a symmetric function the height 0.
         angles = (math.pi / 2 * (k + 0.1) / (count - 0.85) for k in range(count))
         yield self._exchange(target.spread(math.sin(angle) ** 2 for angle in angles), degrees)
@@ -104,6 +106,7 @@ class Remez:
         self, start: RemezResult, degrees: tuple[int, int]
     ) -> Iterator[RemezResult | None]:
         yield start
+        yield self._exchange(self._lawson_reference(degrees, _PATIENT_LAWSON_STEPS), degrees)
         found = differential_correction(
             self.target, start.rational, Penalty.none(degrees), start.reference, 1e-3
         )
@@ -140,11 +143,8 @@ class Remez:
 
         with arb_precision(target.point_bits):
             peaks = find_peaks(curve, target.scan(knots), self.tolerance / 10)
-        defect = n - rational.denominator.degree()
-        if rational.numerator.length():
-            defect = min(defect, m - rational.numerator.degree())
-        else:
-            defect = n
+        top, bottom = rational.numerator.degree(), rational.denominator.degree()
+        defect = n if top < 0 else min(m - top, n - bottom)
         needed = m + n + 2 - defect
         chosen = alternating(peaks, needed)
         error = max(abs(peak.value) for peak in peaks)
@@ -181,7 +181,7 @@ class Remez:
         with arb_precision(self.target.point_bits):
             return [((a + b) / 2).mid() for a, b in zip(old, new, strict=True)]
 
-    def _lawson_reference(self, degrees: tuple[int, int]) -> list[arb]:
+    def _lawson_reference(self, degrees: tuple[int, int], steps: int) -> list[arb]:
         """Empty if the problem is beyond double precision."""
         target = self.target
         samples = target.sample(target.grid)
@@ -196,7 +196,7 @@ class Remez:
         try:
             with np.errstate(all="ignore"):
                 found = dual_lawson(
-                    nodes, values[kept], degrees, error_weights=weights[kept], steps=_LAWSON_STEPS
+                    nodes, values[kept], degrees, error_weights=weights[kept], steps=steps
                 )
         except (LibmgenError, np.linalg.LinAlgError):
             return []
@@ -210,7 +210,7 @@ class Remez:
         if len(reference) < 2:
             return
         with arb_precision(self.target.point_bits):
-            gaps = [b - a for a, b in zip(reference, reference[1:], strict=False)]
+            gaps = [b - a for a, b in pairwise(reference)]
             sizes = np.array([log2(gap) for gap in gaps])
             # Gaps that shrink geometrically towards a singularity reach deeper at a higher type.
             places = np.linspace(0, len(gaps) - 1, count - 1)

@@ -32,7 +32,7 @@ def minimise_convex(
     tilt = _TILT * np.diag(rows)[:-1] * np.linspace(1, 2, dimension)
     objective = np.append(tilt, 1.0)
     lower = -np.inf
-    for _ in range(100 + 12 * dimension**2):
+    for _ in range(100 + 20 * dimension + dimension**2):
         try:
             inverse = np.linalg.inv(rows)
         except np.linalg.LinAlgError:

@@ -18,6 +18,8 @@ from libmgen.errors import InputError
 if TYPE_CHECKING:
     from libmgen.solvers.lawson import LawsonResult
 
+_PLOT_REACH = 20  # in widths of the nodes
+
 
 @click.command("lawson", context_settings=FORMULA_SETTINGS)
 @click.argument("source", metavar="FORMULA|FILE")
@@ -126,6 +128,8 @@ def _plot(result: "LawsonResult", path: Path) -> None:
         progress.legend()
         plane.plot(nodes.real, nodes.imag, ".", color="0.7", markersize=2, label="nodes")
         for roots, mark, name in ((result.poles(), "x", "poles"), (result.zeros(), "o", "zeros")):
-            plane.plot(roots.real, roots.imag, mark, fillstyle="none", label=name)
+            near = roots[np.abs(roots - nodes.mean()) < _PLOT_REACH * np.abs(np.ptp(nodes))]
+            hidden = f" ({len(roots) - len(near)} too far to show)" * (len(near) < len(roots))
+            plane.plot(near.real, near.imag, mark, fillstyle="none", label=name + hidden)
         plane.set(title="Poles and zeros", xlabel="real part", ylabel="imaginary part")
         plane.legend()
