@@ -70,7 +70,7 @@ def _lines(result: CheckResult) -> Iterator[str]:
     if (x := result.worst_input) is None:
         return
     unit = "ULP" if result.unit == "ulp" else result.unit
-    in_ulp = "" if result.unit == "ulp" else f" (at most {result.measured_ulp:.6g} ULP)"
+    in_ulp = "" if result.unit == "ulp" else f"; {result.measured_ulp:.6g} ULP"
     yield f"  bound        {result.bound:.6g} {unit}"
     yield f"  measured     {result.measured:.6g} {unit}{in_ulp}"
     yield f"  worst input  {hexadecimal(x)} = {round_trip_decimal(x, get_format(result.format))}"

@@ -22,6 +22,7 @@ from libmgen.measure.wording import hexadecimal
 _SLOW_SIMULATION_STEPS = 60_000
 # Arrays of every length up to this end in every kind of partial vector.
 _SHORT_ARRAYS = 70
+_MPFR_INPUTS = 2000
 
 
 def behaviour_problems(
@@ -36,7 +37,7 @@ def behaviour_problems(
     compiled = next(iter(paths.values()))
     return [
         *_special_problems(kernel, compiled, below, above),
-        *_path_problems(paths, mixed),
+        *_path_problems(paths, [*Special, *mixed]),
         *_simulator_problems(kernel.program, compiled, [*Special, *mixed]),
     ]
 
@@ -63,6 +64,10 @@ def _special_problems(
 def _path_problems(paths: Mapping[str, CompiledKernel], xs: Sequence[Number]) -> Iterator[str]:
     first = next(iter(paths.values()))
     format = first.format
+    lengths = range(1, _SHORT_ARRAYS)
+    if takes_mpfr(format):
+        # These have no vector code, and each number crosses to C as text.
+        xs, lengths = xs[:_MPFR_INPUTS], range(0)
     arguments: Any = xs if takes_mpfr(format) else to_array(xs, format)
 
     def results(kernel: CompiledKernel, array: bool, count: int) -> Any:
@@ -73,7 +78,7 @@ def _path_problems(paths: Mapping[str, CompiledKernel], xs: Sequence[Number]) ->
     wanted = results(first, False, len(xs))
     for width, kernel in paths.items():
         calls = [(False, len(xs))] if kernel is not first else []
-        calls += [(True, count) for count in (len(xs), *range(1, _SHORT_ARRAYS))]
+        calls += [(True, count) for count in (len(xs), *lengths)]
         for array, count in calls:
             found = _difference(xs, wanted[:count], results(kernel, array, count), format)
             if found:

@@ -30,8 +30,9 @@ _SLOW_FUNCTIONS = frozenset(
     {*BESSEL, "i0", "i1", "k0", "k1", "airy_ai", "airy_bi", "erfinv", "erfcinv", "lambertw"}
 )
 _MODERATE_BINADES = range(-64, 20)
-_SPREAD = 64
-_WORST = 8
+_AFFORDABLE_BINADES = range(-256, 1024)
+_SPREAD = 48
+_WORST = 3
 
 Size = Fraction | float  # the only float is infinity
 
@@ -86,7 +87,8 @@ class Oracle:
         """Where the reference is slow, it measures only the worst by Arb, and an even spread."""
         found = [self._compare(x, y, self.estimate(x)) for x, y in zip(xs, ys, strict=True)]
         screened = [index for index, x in enumerate(xs) if self._is_slow(x)]
-        settled = set(screened[:: len(screened) // _SPREAD + 1])
+        affordable = [i for i in screened if not xs[i] or floor_log2(xs[i]) in _AFFORDABLE_BINADES]
+        settled = set(affordable[:: len(affordable) // _SPREAD + 1])
         for name in {unit, "ulp"}:
             sizes = [getattr(entry, name) for entry in found]
             settled.update(heapq.nlargest(_WORST, screened, key=sizes.__getitem__))

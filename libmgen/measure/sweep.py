@@ -1,9 +1,11 @@
 """Splits a binary32 interval into chunks, checks them on all cores, and joins what they found."""
 
 import multiprocessing
+import os
 import random
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -98,8 +100,7 @@ def _in_processes(job: Job, chunks: Sequence[Block], workers: int) -> Iterator[F
     # Forked workers inherit the compiled code, and do not run the caller's script again.
     prepare(job).screen()
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-    # Ctrl-C ends a worker at once and silently; the parent reports it.
-    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    pool = ProcessPoolExecutor(workers, context, _start_worker)
     try:
         futures = {pool.submit(check_chunk, job, chunk): chunk for chunk in chunks}
         for future in as_completed(futures):
@@ -108,3 +109,15 @@ def _in_processes(job: Job, chunks: Sequence[Block], workers: int) -> Iterator[F
         raise ToolError("the sweep is incomplete: a worker process died") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """A worker ends at once and silently on Ctrl-C, and does not outlive a killed parent."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=follow_parent, daemon=True).start()
