@@ -13,6 +13,12 @@ _MAX_BITS = 1 << 17
 
 _NATIVE = "exp sin cos tan asin atan sinh cosh tanh asinh atanh"
 
+
+def _lambertw(u: fmpq_series) -> fmpq_series:
+    terms = [fmpq((-k) ** (k - 1), math.factorial(k)) for k in range(1, u.prec)]
+    return fmpq_series([0, *terms], prec=u.prec)(u) if u.coeffs() else u
+
+
 # Functions with a rational series, and the value that their argument must start from.
 _SERIES: dict[str, tuple[int, Callable[[fmpq_series], fmpq_series]]] = {
     **{name: (0, getattr(fmpq_series, name)) for name in _NATIVE.split()},
@@ -20,14 +26,9 @@ _SERIES: dict[str, tuple[int, Callable[[fmpq_series], fmpq_series]]] = {
     "log": (1, fmpq_series.log),
     "log1p": (0, lambda u: (u + 1).log()),
     "sigmoid": (0, lambda u: 1 / (1 + (-u).exp())),
-    "lambertw": (0, lambda u: _lambertw(u)),
+    "lambertw": (0, _lambertw),
 }
 _ROOTS = {"sqrt": fmpq(1, 2), "cbrt": fmpq(1, 3)}
-
-
-def _lambertw(u: fmpq_series) -> fmpq_series:
-    terms = [fmpq((-k) ** (k - 1), math.factorial(k)) for k in range(1, u.prec)]
-    return fmpq_series([0, *terms], prec=u.prec)(u)
 
 
 def _exponent(step: Step) -> fmpq | None:

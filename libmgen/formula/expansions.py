@@ -9,9 +9,7 @@ Arb's series length is at least n on entry.
 from collections.abc import Callable
 from typing import Any
 
-from flint import arb, arb_poly, arb_series, ctx
-
-from libmgen._exact import arb_precision
+from flint import arb, arb_poly, arb_series
 
 Expansion = Callable[[arb, int], list[arb]]
 
@@ -48,15 +46,15 @@ def whole_power(u: arb, n: int) -> arb:
     return arb(0, u.abs_upper() ** n) if n else _ONE
 
 
-def _variable(u: arb, n: int) -> arb_series:
+def variable(u: arb, n: int) -> arb_series:
     return arb_series([u, 1], prec=n)
 
 
-def _integral(derivative: arb_series, n: int) -> list[arb]:
+def integral(derivative: arb_series, n: int) -> list[arb]:
     return [_ZERO] + [term / k for k, term in enumerate(padded(derivative, n - 1), 1)]
 
 
-def _geometric(first: arb, ratio: arb | int, n: int) -> list[arb]:
+def geometric(first: arb, ratio: arb | int, n: int) -> list[arb]:
     """first * ratio^k / k!"""
     terms = [first]
     for k in range(1, n):
@@ -79,7 +77,7 @@ def from_ends(expand: Expansion, turn: int | None = None) -> Expansion:
     return over_ball
 
 
-def _scaled(expand: Expansion, factor: Callable[[], arb | int]) -> Expansion:
+def scaled(expand: Expansion, factor: Callable[[], arb | int]) -> Expansion:
     def multiple(u: arb, n: int) -> list[arb]:
         scale = factor()
         return [term * scale for term in expand(u, n)]
@@ -87,22 +85,22 @@ def _scaled(expand: Expansion, factor: Callable[[], arb | int]) -> Expansion:
     return multiple
 
 
-def _native(name: str) -> Expansion:
-    return lambda u, n: padded(getattr(_variable(u, n), name)(), n)
+def native(name: str) -> Expansion:
+    return lambda u, n: padded(getattr(variable(u, n), name)(), n)
 
 
 def exp(u: arb, n: int) -> list[arb]:
-    return _geometric(u.exp(), 1, n)
+    return geometric(u.exp(), 1, n)
 
 
 def exp_base(base: int) -> Expansion:
-    return lambda u, n: _geometric((u * arb(base).log()).exp(), arb(base).log(), n)
+    return lambda u, n: geometric((u * arb(base).log()).exp(), arb(base).log(), n)
 
 
 def _log(u: arb, n: int) -> list[arb]:
     if not u > 0:
         raise NotSmooth
-    return padded(_variable(u, n).log(), n)
+    return padded(variable(u, n).log(), n)
 
 
 log = from_ends(_log)
@@ -113,7 +111,7 @@ def log1p(u: arb, n: int) -> list[arb]:
 
 
 def log_base(base: int) -> Expansion:
-    return _scaled(log, lambda: 1 / arb(base).log())
+    return scaled(log, lambda: 1 / arb(base).log())
 
 
 def real_power(exponent: Callable[[], arb]) -> Expansion:
@@ -160,7 +158,7 @@ def absolute(u: arb, n: int) -> list[arb]:
 
 
 def _cycle(derivatives: tuple[arb, ...], rate: arb | int, n: int) -> list[arb]:
-    scales = _geometric(_ONE, rate, n)
+    scales = geometric(_ONE, rate, n)
     return [derivatives[k % len(derivatives)] * scale for k, scale in enumerate(scales)]
 
 
@@ -196,20 +194,20 @@ def tan(u: arb, n: int) -> list[arb]:
         u = u - turns * arb.pi()
         if not abs(u) < arb.pi() / 2:
             raise NotSmooth
-    return from_ends(_native("tan"), 0)(u, n)
+    return from_ends(native("tan"), 0)(u, n)
 
 
 def _inside_unit(derivative: Callable[[arb_series], arb_series]) -> Expansion:
     def expand(u: arb, n: int) -> list[arb]:
         if not abs(u) < 1:
             raise NotSmooth
-        return _integral(derivative(arb_series([(1 - u) * (1 + u), -2 * u, -1], prec=n)), n)
+        return integral(derivative(arb_series([(1 - u) * (1 + u), -2 * u, -1], prec=n)), n)
 
     return from_ends(expand, 0)
 
 
 asin = _inside_unit(arb_series.rsqrt)
-acos = _scaled(asin, lambda: -1)
+acos = scaled(asin, lambda: -1)
 atanh = _inside_unit(arb_series.inv)
 
 
@@ -231,17 +229,17 @@ def _within_poles(u: arb, terms: list[arb]) -> list[arb]:
 
 
 def atan(u: arb, n: int) -> list[arb]:
-    return _within_poles(u, _integral(_one_plus_square(u, n).inv(), n))
+    return _within_poles(u, integral(_one_plus_square(u, n).inv(), n))
 
 
 def asinh(u: arb, n: int) -> list[arb]:
-    return _within_poles(u, _integral(_one_plus_square(u, n).rsqrt(), n))
+    return _within_poles(u, integral(_one_plus_square(u, n).rsqrt(), n))
 
 
 def _acosh(u: arb, n: int) -> list[arb]:
     if not u > 1:
         raise NotSmooth
-    return _integral(_variable(u - 1, n).rsqrt() * _variable(u + 1, n).rsqrt(), n)
+    return integral(variable(u - 1, n).rsqrt() * variable(u + 1, n).rsqrt(), n)
 
 
 acosh = from_ends(_acosh)
@@ -279,95 +277,4 @@ def tanh(u: arb, n: int) -> list[arb]:
 
 
 def softplus(u: arb, n: int) -> list[arb]:
-    return _integral(arb_poly(sigmoid(u, n)), n)
-
-
-def erf(u: arb, n: int) -> list[arb]:
-    """The derivative g = 2/sqrt(pi) exp(-u^2) obeys g' = -2 u g."""
-    low, high = u.abs_lower(), u.abs_upper()
-    gauss = (-low * low).exp().union((-high * high).exp()) if is_wide(u) else (-u * u).exp()
-    ratios = [_ONE, -2 * u]
-    for k in range(2, n):
-        ratios.append(-2 * (u * ratios[-1] + ratios[-2]) / k)
-    return _integral(arb_poly(ratios) * (2 * gauss / arb.const_sqrt_pi()), n)
-
-
-erfc = _scaled(erf, lambda: -1)
-
-
-def _inverse_erf(y: arb, sign: int, n: int) -> list[arb]:
-    """The k-th derivative is P_k(y) y'^k, with P_1 = 1 and P_(k+1) = P_k' + 2 k y P_k."""
-    if not y.is_finite():
-        raise NotSmooth
-    scales = _geometric(_ONE, sign * arb.const_sqrt_pi() / 2 * (y * y).exp(), n)
-    terms, factor = [y], arb_poly([1])
-    for k in range(1, n):
-        terms.append(factor(y) * scales[k])
-        factor = factor.derivative() + factor.left_shift(1) * (2 * k)
-    return terms
-
-
-erfinv = from_ends(lambda u, n: _inverse_erf(u.erfinv(), 1, n), 0)
-erfcinv = from_ends(lambda u, n: _inverse_erf(u.erfcinv(), -1, n), 1)
-
-
-def _lambertw(u: arb, n: int) -> list[arb]:
-    if not u > -(-_ONE).exp():
-        raise NotSmooth
-    with arb_precision(ctx.prec + 2 * n):
-        return padded(_variable(u, n).lambertw(), n)
-
-
-lambertw = from_ends(_lambertw)
-_positive_lgamma = from_ends(_native("lgamma"))
-
-
-def lgamma(u: arb, n: int) -> list[arb]:
-    if u > 0:
-        return _positive_lgamma(u, n)
-    if not u < 0 or u.contains_integer():
-        raise NotSmooth
-    # log|gamma(u)| = lgamma(u + m) + lgamma(1 - u - m) - lgamma(1 - u), with 0 < u + m < 1.
-    part = u - u.mid().floor()
-    if not (part > 0 and part < 1):
-        raise NotSmooth
-    left = _positive_lgamma(part, n)
-    right = mirrored(_positive_lgamma(1 - part, n), 1)
-    far = mirrored(_positive_lgamma(1 - u, n), 1)
-    return [a + b - c for a, b, c in zip(left, right, far, strict=True)]
-
-
-def gamma(u: arb, n: int) -> list[arb]:
-    logarithm = lgamma(u, n)
-    value = abs(u.gamma())
-    if is_wide(u):
-        # log|gamma| is convex: under its chord, and above its tangent at the middle.
-        ends = abs(u.lower().gamma()).max(abs(u.upper().gamma()))
-        tangent = u.mid().digamma() * arb(0, u.rad())
-        value = ends.union(abs(u.mid().gamma()) * tangent.lower().exp())
-    ratios = arb_series([0, *logarithm[1:]], prec=n).exp()
-    sign = -1 if u < 0 and u.mid().floor().unique_fmpz() % 2 else 1
-    return padded(ratios * (value * sign), n)
-
-
-def rgamma(u: arb, n: int) -> list[arb]:
-    if not (u > 1 and is_wide(u)):
-        return _native("rgamma")(u, n)
-    ratios = arb_series([0, *lgamma(u, n)[1:]], prec=n)
-    return padded((-ratios).exp() * (1 / gamma(u, 1)[0]), n)
-
-
-def _airy(which: int) -> Expansion:
-    def expand(u: arb, n: int) -> list[arb]:
-        terms = list(u.airy()[which : which + 2])
-        if is_wide(u) and u > 0:  # there the function and its derivative are monotone
-            ends = zip(u.lower().airy(), u.upper().airy(), strict=True)
-            terms = [a.union(b) for a, b in ends][which : which + 2]
-        for k in range(2, n):
-            terms.append((u * terms[k - 2] + (terms[k - 3] if k > 2 else 0)) / (k * (k - 1)))
-        return terms[:n]
-
-    return expand
-
-
-airy_ai, airy_bi = _airy(0), _airy(2)
+    return integral(arb_poly(sigmoid(u, n)), n)

@@ -9,6 +9,7 @@ from flint import arb, ctx, fmpq
 
 from libmgen._exact import arb_precision
 from libmgen.formula import expansions as series
+from libmgen.formula import special
 from libmgen.formula.expansions import Expansion
 from libmgen.formula.tree import ONE, ZERO, Node
 
@@ -174,20 +175,20 @@ FACTS: dict[str, Facts] = {
     "asinh": _monotone(arb.asinh, series.asinh, _ALL, 0, parity=-1),
     "acosh": _monotone(arb.acosh, series.acosh, _POSITIVE, 1, (1, INF)),
     "atanh": _monotone(arb.atanh, series.atanh, _ALL, 0, _UNIT, parity=-1),
-    "erf": _monotone(arb.erf, series.erf, _UNIT, 0, parity=-1),
-    "erfc": _monotone(arb.erfc, series.erfc, (2, 0), decays=1),
-    "erfinv": _monotone(arb.erfinv, series.erfinv, _ALL, 0, _UNIT, parity=-1),
-    "erfcinv": _monotone(arb.erfcinv, series.erfcinv, (INF, -INF), 1, (0, 2)),
+    "erf": _monotone(arb.erf, special.erf, _UNIT, 0, parity=-1),
+    "erfc": _monotone(arb.erfc, special.erfc, (2, 0), decays=1),
+    "erfinv": _monotone(arb.erfinv, special.erfinv, _ALL, 0, _UNIT, parity=-1),
+    "erfcinv": _monotone(arb.erfcinv, special.erfcinv, (INF, -INF), 1, (0, 2)),
     "sigmoid": _monotone(series.sigmoid_value, series.sigmoid, (0, 1), decays=-1),
     "softplus": _monotone(series.softplus_value, series.softplus, _POSITIVE, decays=-1),
     "tgamma": Facts(
-        arb.gamma, series.gamma, _gamma_slope, limits=(None, INF), zeros=(), breaks=_gamma_poles
+        arb.gamma, special.gamma, _gamma_slope, limits=(None, INF), zeros=(), breaks=_gamma_poles
     ),
-    "lgamma": Facts(_lgamma, series.lgamma, _gamma_slope, limits=(None, INF), breaks=_gamma_poles),
-    "rgamma": Facts(arb.rgamma, series.rgamma, lambda a, b: -_gamma_slope(a, b), limits=(None, 0)),
+    "lgamma": Facts(_lgamma, special.lgamma, _gamma_slope, limits=(None, INF), breaks=_gamma_poles),
+    "rgamma": Facts(arb.rgamma, special.rgamma, lambda a, b: -_gamma_slope(a, b), limits=(None, 0)),
     "lambertw": Facts(
         arb.lambertw,
-        series.lambertw,
+        special.lambertw,
         lambda a, b: 1,
         domain=(-0.36787944117145, INF),  # just beyond -1/e; Arb's value knows the edge
         limits=(None, INF),
@@ -197,7 +198,7 @@ FACTS: dict[str, Facts] = {
     ),
     "airy_ai": Facts(
         arb.airy_ai,
-        series.airy_ai,
+        special.airy_ai,
         lambda a, b: -(a >= -1),
         _ALL,
         (None, 0),
@@ -205,7 +206,7 @@ FACTS: dict[str, Facts] = {
         decays=1,
     ),
     "airy_bi": Facts(
-        arb.airy_bi, series.airy_bi, lambda a, b: +(a >= -2), _ALL, (None, INF), (-0.46, INF)
+        arb.airy_bi, special.airy_bi, lambda a, b: +(a >= -2), _ALL, (None, INF), (-0.46, INF)
     ),
     "abs": Facts(abs, series.absolute, _valley, _ALL, (INF, INF), _POSITIVE, (0,), lambda u: [u]),
     **{

@@ -42,6 +42,12 @@ def _mpmath() -> Any:
     return mpmath.mp.clone()
 
 
+def _to_mpmath(value: Any) -> Any:
+    if not isinstance(value, gmpy2.mpfr):
+        return value
+    return _mpmath().mpf(tuple(map(int, value.as_mantissa_exp())))
+
+
 def _by_mpmath(name: str) -> Callable[..., Any]:
     def call(*args: Any) -> Any:
         mp = _mpmath()
@@ -55,13 +61,15 @@ def _by_mpmath(name: str) -> Callable[..., Any]:
                 return gmpy2.nan()
             if name == "besseli" and gmpy2.is_integer(order):
                 args = abs(order), u
-        result = getattr(mp, name)(*(mp.mpf(tuple(map(int, a.as_mantissa_exp()))) for a in args))
+        result = getattr(mp, name)(*map(_to_mpmath, args))
         return _from_mpmath(result.real) if mp.isfinite(result) and not result.imag else gmpy2.nan()
 
     return call
 
 
 def _from_mpmath(value: Any) -> Any:
+    if isinstance(value, gmpy2.mpfr | bool):
+        return value
     negative, mantissa, exponent, _ = value._mpf_
     scale = gmpy2.exp2(max(-(1 << 40), min(int(exponent), 1 << 40)))
     return gmpy2.mpfr(-mantissa if negative else mantissa) * scale
@@ -117,6 +125,9 @@ MPFR: dict[str, Callable[..., Any]] = {
     "if": lambda test, then, otherwise: then if test else otherwise,
 }
 
+# MPFR's exponents end near 2^30, too soon for log(1 + exp(x)). mpmath's do not end.
+_WIDE_RESULTS = {"exp", "expm1", "sinh", "cosh", "erfc"}
+_WIDE_ARGUMENTS = {"neg", "+", "-", "*", "/", "log", "log1p", "log10", "sqrt", "tanh"}
 _ZERO_AT_ONE = ("log", "log2", "log10", "acos", "acosh")
 
 _SAME_IN_NUMPY = "exp expm1 exp2 log log1p log2 log10 sqrt sin cos tan sinh cosh tanh abs"
@@ -149,6 +160,26 @@ def _context(precision: int) -> Any:
     return gmpy2.context(precision=precision)
 
 
+def _apply(op: str, args: list[Any]) -> Any:
+    """An MPFR number, or an mpmath number if the result is beyond MPFR's range."""
+    narrow = [_from_mpmath(arg) for arg in args]
+    result = MPFR[op](*narrow)
+    if op in _WIDE_RESULTS:
+        widen = not gmpy2.is_regular(result) and 1 < abs(narrow[0]) < 1 << 4096
+    else:
+        widen = op in _WIDE_ARGUMENTS and any(a is not b for a, b in zip(args, narrow, strict=True))
+    if not widen or any(isinstance(a, gmpy2.mpfr) and not gmpy2.is_finite(a) for a in args):
+        return result
+    mp = _mpmath()
+    mp.prec = gmpy2.get_context().precision
+    if (op == "/" and not args[1]) or (op == "tanh" and result):
+        return result
+    wide = (_OPERATORS.get(op) or getattr(mp, op))(*map(_to_mpmath, args))
+    if wide.imag:
+        return gmpy2.nan()
+    return wide if wide and abs(mp.mag(wide)) > 1 << 29 else _from_mpmath(wide)
+
+
 def _evaluate(tree: Node, x: Fraction, precision: int) -> tuple[Any, int]:
     """The value at one precision, and about how many bits cancelled on the way."""
     values: dict[Node, Any] = {}
@@ -160,13 +191,15 @@ def _evaluate(tree: Node, x: Fraction, precision: int) -> tuple[Any, int]:
                 values[node] = gmpy2.mpfr(gmpy2.mpq(exact.numerator, exact.denominator))
                 continue
             args = [values[arg] for arg in node.args]
-            values[node] = result = MPFR[node.op](*args)
+            values[node] = result = _apply(node.op, args)
+            if not all(isinstance(value, gmpy2.mpfr) for value in (result, *args)):
+                continue
             if node.op in ("+", "-") and all(map(gmpy2.is_regular, args)):
                 top = max(map(gmpy2.get_exp, args))
                 lost = max(lost, top - gmpy2.get_exp(result) if result else precision)
             elif node.op in _ZERO_AT_ONE and gmpy2.is_finite(result):
                 lost = max(lost, -2 * gmpy2.get_exp(result) if result else precision)
-    return values[node], lost
+        return _from_mpmath(values[node]), lost
 
 
 def _settled(tree: Node, x: Fraction, bits: int) -> Any:
@@ -180,7 +213,7 @@ def _settled(tree: Node, x: Fraction, bits: int) -> Any:
         current, lost = _evaluate(tree, x, precision)
         with _context(precision):
             close = abs(current - previous) <= abs(current) * gmpy2.exp2(-bits - 4)
-        if close and current and lost + bits < precision:
+        if ((close and current) or gmpy2.is_nan(current)) and lost + bits < precision:
             return current
         if precision >= most:
             # What still shrinks with every bit of precision is rounding noise around a zero.

@@ -142,7 +142,12 @@ def _periodic_roots(program: Program, lo: Fraction, hi: Fraction) -> list[Fracti
     phase, in_radians = _PERIODIC[last.op]
     argument = program.steps[last.args[0]]
     f = evaluator(compile_tree(argument.node))
-    reach = abs(f(hi, 64) - f(lo, 64))
+    nudge = (hi - lo) / (1 << 4096)  # the argument may have a pole at an end
+    left, right = (
+        y if (y := f(x, 64)).is_finite() else f(x + step, 64)
+        for x, step in ((lo, nudge), (hi, -nudge))
+    )
+    reach = abs(right - left)
     if reach > (MAX_POINTS + 1) * (math.pi if in_radians else 1):
         raise TooMany
     if argument.polynomial is None or argument.polynomial.degree() != 1:

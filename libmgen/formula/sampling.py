@@ -110,7 +110,7 @@ def describe_zero(f: Evaluator, x: Fraction, lo: Fraction, hi: Fraction) -> Zero
     closeness = 200 if at.is_zero() else 100
     step = power_of_two(floor_log2(scale_at(x, hi - lo)) - closeness)
     sides = [side for side in (step, -step) if lo <= x + 2 * side <= hi]
-    orders = [order for side in sides if (order := _growth(f, x, side)) and order > 1e-3]
+    orders = [rate for side in sides if (rate := _growth(f, x, side)) and rate > 1e-3]
     if not orders:
         # So flat that it underflows beside the zero, or a jump.
         for side in sides if sign(at) == 0 else ():
@@ -119,7 +119,7 @@ def describe_zero(f: Evaluator, x: Fraction, lo: Fraction, hi: Fraction) -> Zero
                 return Zero(x, Fraction(round(steep)), bool(at.is_zero()))
         return None
     order = Fraction(min(orders))
-    drop = arb((1, -round(min(60 * order, 60))))
+    drop = arb((1, -round(60 * min(*orders, 1.0))))
     if sign(at) and not any(abs(at) < abs(f(x + side, 32)) * drop for side in sides):
         return None
     close = order.limit_denominator(1000)
