@@ -20,7 +20,7 @@ from libmgen.certify.intervals import INFINITY, Float, Interval, exact_float, ex
 from libmgen.errors import TargetMissed
 from libmgen.formats import Format
 from libmgen.formula import Formula, Function
-from libmgen.kernel.derivation import Derivation
+from libmgen.kernel.derivation import Derivation, Identity
 from libmgen.kernel.ideal import read_ideal
 from libmgen.kernel.kernel import Unit
 from libmgen.kernel.program import Special
@@ -58,13 +58,23 @@ class Case:
         degree = min(self.ideal.degree, format.precision // 2)
         self._order = min(degree + 4 + format.precision // 8, _MAX_ORDER)
         self._tiny = format.min_subnormal * power_of_two(-16)
+        self.restated: dict[int, list[tuple[int, Identity]]] = {}
+        self._quotients: dict[int, tuple[int, int]] = {}
         self._evaluators: dict[int, Evaluator] = {}
 
     def divided(self, power: int) -> tuple[int, int]:
         """The error and the ideal value, each over z^power."""
-        ideal = self.trace.reals.ideal(self.y)
-        divide = self.derivation.divided
-        return divide(self.error, self.ideal.z, power), divide(ideal, self.ideal.z, power)
+        if power not in self._quotients:
+            derivation, z = self.derivation, self.ideal.z
+            wholes = self.error, self.trace.reals.ideal(self.y)
+            error, ideal = (derivation.divided(whole, z, power) for whole in wholes)
+            if self.trace.compensated:  # Gappa's own search would not end
+                self.restated[power] = [
+                    (part, derivation.resolved(part)) for part in (error, ideal)
+                ]
+                error, ideal = (form.equals for _, form in self.restated[power])
+            self._quotients[power] = error, ideal
+        return self._quotients[power]
 
     def enclose(self, lo: Fraction, hi: Fraction, power: int = 0) -> dict[int, Interval] | None:
         """Every expression's range; None if an operation may overflow or a two-sum be inexact."""

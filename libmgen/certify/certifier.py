@@ -17,7 +17,8 @@ from libmgen.kernel.program import Program
 from libmgen.kernel.trace import Tracer, successor
 
 _TIGHT = Fraction(105, 100)  # stop when the bound is this near to the bound at some single input
-_GOOD_ENOUGH = Fraction(5, 4)  # the same, once a target is met
+_GOOD_ENOUGH = Fraction(5, 4)  # the same, once a target is met or if Gappa will be slow
+_LONG_PROGRAM = 120
 _SPLITS = 3000
 _SPLITS_PER_CASE = 24
 _SAMPLED_CELLS = 256
@@ -62,10 +63,11 @@ def certify(
     starts = list(kernel.breaks)
     for point in (*survey.kinks, *survey.singular, *(anchors if unit != "absolute" else ())):
         starts += [format.round(point, "up"), format.next_up(format.round(point, "down"))]
+    long = len(kernel.program.nodes) > _LONG_PROGRAM
     with arb_precision(bits):
         traces = Tracer(kernel.program).cover(kernel.lo, kernel.hi, starts)
         cases = [Case(trace, function, format, unit, anchors, bits) for trace in traces]
-        parts = _Search(cases, target).run()
+        parts = _Search(cases, target, _GOOD_ENOUGH if target or long else _TIGHT).run()
     worst = max(part.total for part in parts if part.total is not None)
     value = shortened(worst, up=True, bits=14)
     if value:  # NAME.json holds it as a binary64 number
@@ -81,8 +83,8 @@ def certify(
 
 
 class _Search:
-    def __init__(self, cases: Sequence[Case], target: Fraction | None) -> None:
-        self._cases, self._target = cases, target
+    def __init__(self, cases: Sequence[Case], target: Fraction | None, slack: Fraction) -> None:
+        self._cases, self._target, self._slack = cases, target, slack
         self._heap: list[_Part] = []
         self._made = 0
         self._reached = Fraction(0)  # no splitting brings the bound under this
@@ -127,7 +129,7 @@ class _Search:
     def _is_settled(self, part: _Part) -> bool:
         if part.total is None or (self._target is not None and part.total > self._target):
             return False
-        return part.total <= self._reached * (_TIGHT if self._target is None else _GOOD_ENOUGH)
+        return part.total <= self._reached * self._slack
 
     def _split(self, part: _Part) -> None:
         case = self._cases[part.case]

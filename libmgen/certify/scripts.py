@@ -17,7 +17,7 @@ from libmgen.formula import Function, Survey
 from libmgen.kernel.kernel import Kernel
 from libmgen.kernel.trace import Tracer
 
-_CELLS_PER_GAPPA_SCRIPT = 16
+_CELLS_PER_GAPPA_SCRIPT = 24
 _CELLS_PER_SOLLYA_SCRIPT = 200
 
 
@@ -74,7 +74,8 @@ def _gappa_scripts(case: Case, cells: Sequence[Cell], subject: str) -> Iterator[
             goals.append(Goal(cell.lo, cell.hi, claims))
         for start in range(0, len(goals), _CELLS_PER_GAPPA_SCRIPT):
             chunk = goals[start : start + _CELLS_PER_GAPPA_SCRIPT]
-            yield emit_gappa(case.derivation, case.trace.x, chunk, summary, case.bits)
+            restated = case.restated.get(power, ())
+            yield emit_gappa(case.derivation, case.trace.x, chunk, summary, case.bits, restated)
 
 
 def _self_contained(steps: Sequence[Step]) -> Iterator[list[Step]]:

@@ -9,10 +9,12 @@ from typing import Literal, NamedTuple
 from libmgen._exact import to_hex
 from libmgen.emit._render import render
 from libmgen.formats import Format
-from libmgen.kernel.derivation import Derivation, underflow_error
+from libmgen.kernel.derivation import Derivation, Identity, underflow_error
+from libmgen.kernel.reals import Reals
 
 _RESERVED = {"in", "not", "sqrt", "fma", "float", "fixed", "int", "ne", "x_real"}
 _LONGEST_INLINE = 60
+_LARGEST_TREE = 1000
 
 
 class Claim(NamedTuple):
@@ -30,22 +32,31 @@ class Goal(NamedTuple):
 
 
 def emit_gappa(
-    derivation: Derivation, x: int, goals: Sequence[Goal], summary: Sequence[str], bits: int
+    derivation: Derivation,
+    x: int,
+    goals: Sequence[Goal],
+    summary: Sequence[str],
+    bits: int,
+    restated: Sequence[tuple[int, Identity]] = (),
 ) -> str:
+    """`restated` gives the expressions of interest that the goals bound in another form."""
     reals = derivation.reals
     roots = sorted({claim.expression for goal in goals for claim in goal.claims})
     places = sorted(derivation.support([x, *roots]))
+    others = [part for place, form in restated for part in (place, *form.nonzero)]
+    cuts = _cuts(reals, reals.below([*places, *others]))
     hints = [
         (place, form)
         for place in places
         for form in derivation.identities.get(place, ())
-        if form.kind == "hint"
+        if form.kind == "hint" or (reals[place].op == "-" and reals[place].args[0] in cuts)
     ]
+    hints += [(place, form) for place, form in restated if place != form.equals]
     lemmas = [place for place in places if place in derivation.underflow]
     shown = [*roots, *lemmas]
     for place, form in hints:
         shown += [place, form.equals, *form.nonzero]
-    printer = _Printer(derivation, x, shown)
+    printer = _Printer(derivation, x, shown, cuts)
     given = []
     for place in places:
         if rounding := derivation.relative.get(place) or derivation.underflow.get(place):
@@ -59,7 +70,9 @@ def emit_gappa(
         bits=bits,
         formats=printer.formats,
         definitions=printer.definitions,
+        equations=printer.equations,
         given=given,
+        restated=restated,
         goals=goals,
         hints=hints,
         text=printer.text,
@@ -67,13 +80,30 @@ def emit_gappa(
     )
 
 
+def _cuts(reals: Reals, places: Sequence[int]) -> set[int]:
+    """The roundings to state as equations among the hypotheses, not as definitions.
+
+    Gappa walks a definition as a tree, which takes exponential time where values are reused.
+    """
+    cuts, sizes = set(), dict[int, int]()
+    for place in places:
+        sizes[place] = 1 + sum(sizes[arg] for arg in reals[place].args)
+        if reals[place].op == "round" and sizes[place] > _LARGEST_TREE:
+            cuts.add(place)
+            sizes[place] = 1
+    return cuts
+
+
 class _Printer:
     """Names the kernel's own values, their ideal twins in capitals, and whatever is long."""
 
-    def __init__(self, derivation: Derivation, x: int, roots: Sequence[int]) -> None:
+    def __init__(
+        self, derivation: Derivation, x: int, roots: Sequence[int], cuts: set[int]
+    ) -> None:
         self._reals = reals = derivation.reals
         self.text: dict[int, str] = {}
         self.definitions: list[tuple[str, str]] = []
+        self.equations: list[str] = []
         self.formats: dict[str, Format] = {}
         self._taken = set(_RESERVED)
         self._counts: Counter[str] = Counter()
@@ -91,6 +121,10 @@ class _Printer:
             elif entry.op == "const":
                 if "p" in text:
                     text = self._define(reals.names.get(place, "c"), text)
+            elif place in cuts:
+                name = self._fresh(wanted[place])
+                self.equations.append(f"{name} = {text}")
+                text = name
             elif entry.op != "neg" and (place in wanted or len(text) > _LONGEST_INLINE):
                 text = self._define(wanted.get(place, "e"), text)
             self.text[place] = text
@@ -120,10 +154,13 @@ class _Printer:
         return format.name
 
     def _define(self, stem: str, text: str) -> str:
+        self.definitions.append((self._fresh(stem), text))
+        return self.definitions[-1][0]
+
+    def _fresh(self, stem: str) -> str:
         name = stem = re.sub(r"^[^A-Za-z]+|\W", "", stem, flags=re.ASCII) or "v"
         while name in self._taken or re.fullmatch(r"x|eps\d+|p\d+|b(inary|float)\d+|[vVce]", name):
             self._counts[stem] += 1
             name = f"{stem}_{self._counts[stem]}"
         self._taken.add(name)
-        self.definitions.append((name, text))
         return name

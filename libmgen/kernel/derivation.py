@@ -6,7 +6,7 @@ hints, checks that they are identities, and evaluates them again.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -60,6 +60,25 @@ class Derivation:
         while pending:
             self._divide(*pending.pop(), z, pending)
         return self._quotient(root, z, power)
+
+    def resolved(self, root: int) -> Identity:
+        """The root with the identities beneath it applied, so that no search is left to do.
+
+        A rounding error over a power of z keeps both its forms: either may be the tighter.
+        """
+        reals, found, nonzero = self.reals, dict[int, int](), set[int]()
+        for place in self.support([root]):
+            entry, forms = reals[place], self.identities.get(place)
+            args = tuple(found[arg] for arg in entry.args)
+            if forms and entry.op == "/" and reals.rounding_of(entry.args[0]) is not None:
+                forms[0] = replace(forms[0], equals=found[forms[0].equals])
+                found[place] = place
+            elif forms:
+                found[place] = found[forms[0].equals]
+                nonzero.update(forms[0].nonzero)
+            else:
+                found[place] = place if args == entry.args else reals.apply(entry.op, *args)
+        return Identity(found[root], tuple(sorted(nonzero)))
 
     def support(self, roots: Iterable[int]) -> list[int]:
         """All that the roots rest on, each after its operands and its other forms."""

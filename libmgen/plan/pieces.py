@@ -89,7 +89,7 @@ class PieceModel:
         return float((self._misfits[n] / self._allowed) ** (1 / (n + 1)))
 
     def least_fit(self, form: Form, at_least: int, penalty: float = 1.0) -> PieceFit | None:
-        """A fit that meets the target: of the given degree or lower if possible, else the lowest."""
+        """A fit that meets the target: within the given degree if possible, else the lowest."""
         step, order = self.piece.step, self._order
         usable = [n for n, misfit in enumerate(self._misfits) if misfit * penalty < self._allowed]
         free = [n for n in usable if order + n * step <= at_least]

@@ -39,7 +39,7 @@ class Tail:
 class Shape:
     """The pieces cover u in [lo, hi], where u is |x| under a symmetry and x otherwise.
 
-    `caps` gives the width, at the lower and upper end, of a piece in the root of the distance to it.
+    `caps` are the widths of pieces at the two ends, in the square root of the distance to each.
     """
 
     lo: Fraction

@@ -94,7 +94,7 @@ class _Family:
             self.allowed = target.value - last * self.scale
 
     def cheapest(self, rational: bool, to_beat: float) -> tuple[float, Whole] | None:
-        """Tries the largest size that would pay, and bisects downward if that is accurate enough."""
+        """Tries the largest size that would pay, and bisects downward if it is accurate."""
         most = 2 * _MOST_TERMS - 1 if rational else 3 * _MOST_TERMS
         most = _DOUBLE_DOUBLE_DEGREE if self._work == DOUBLE_DOUBLE else most
         sizes = range(2 if rational else 1, most)
