@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import gmpy2
 from gmpy2 import mpfr
@@ -30,9 +30,9 @@ _SLOW_FUNCTIONS = frozenset(
     {*BESSEL, "i0", "i1", "k0", "k1", "airy_ai", "airy_bi", "erfinv", "erfcinv", "lambertw"}
 )
 _MODERATE_BINADES = range(-64, 20)
-_AFFORDABLE_BINADES = range(-256, 1024)
+_AFFORDABLE_BINADES = range(-256, 128)
 _SPREAD = 48
-_WORST = 3
+_WORST = 2
 
 Size = Fraction | float  # the only float is infinity
 
@@ -73,7 +73,7 @@ class Oracle:
         self._min_normal = self._convert(format.min_normal)
         self._overflow = self._convert(format.max_finite + format.ulp(format.max_finite) / 2)
         # Several kernels are often measured at the same inputs.
-        self._reference = lru_cache(8192)(self._exact)
+        self._reference = lru_cache(8192)(partial(reference_value, function, bits=self.bits))
         self._slow = isinstance(function, Formula) and any(
             node.op in _SLOW_FUNCTIONS for node in postorder(function.tree)
         )
@@ -102,17 +102,6 @@ class Oracle:
             with suppress(DomainError):
                 return self._by_arb(x)
         return self._reference(x)
-
-    def _exact(self, x: Fraction) -> mpfr:
-        """A step of log(1 + exp(x)) can overflow in MPFR; the exponents of Arb have no bound."""
-        try:
-            value = reference_value(self.function, x, self.bits)
-        except DomainError:
-            return self._by_arb(x)
-        if not gmpy2.is_regular(value):
-            with suppress(DomainError):
-                return self._by_arb(x)
-        return value
 
     def _by_arb(self, x: Fraction) -> mpfr:
         try:

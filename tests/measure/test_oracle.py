@@ -48,6 +48,15 @@ def test_a_step_beyond_the_exponents_of_mpfr_does_no_harm():
     assert error("exp(x)/(1 + exp(x))", x, Fraction(1)) == 0
 
 
+def test_the_reference_exposes_a_screen_that_agrees_with_a_wrong_kernel(monkeypatch):
+    formula = parse_formula("lambertw(x)")
+    monkeypatch.setattr(formula, "value", parse_formula("x").value)
+    xs = [Fraction(k, 1024) for k in range(1, 1025)]
+    found = Oracle(formula, BINARY32).measure_many(xs, xs, "absolute")
+    # x - W(x) grows to 1 - 0.567143 at x = 1.
+    assert 0.41 < max(entry.error("absolute") for entry in found) < 0.432857
+
+
 def test_a_value_that_rounds_to_the_largest_number_does_not_overflow():
     assert error("x + 2^102", BINARY32.max_finite, Special.INF) == math.inf
     assert error("x + 2^103", BINARY32.max_finite, Special.INF) == 0

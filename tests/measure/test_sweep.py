@@ -1,3 +1,4 @@
+import os
 import pickle
 import random
 from fractions import Fraction
@@ -74,6 +75,16 @@ def test_a_chunk_that_was_not_checked_never_passes():
         join(job, chunks, [first, first])
 
 
+def dies(job, chunk):
+    os._exit(1)
+
+
+def test_a_dead_worker_gives_no_verdict(monkeypatch):
+    monkeypatch.setattr("libmgen.measure.sweep.check_chunk", dies)
+    with pytest.raises(ToolError, match="a worker process died"):
+        sweep(Job("exp(x)", (target(EXP, 1),)), [Block(0, 100), Block(100, 50)], workers=2)
+
+
 def test_a_difference_between_scalar_and_array_is_found():
     line = "y[i] = probe_scalar(x[i]);"
     broken = target(EXP, 1, old=line, new="y[i] = x[i] == 0x1.000802p-4f ? 1 : probe_scalar(x[i]);")
@@ -120,8 +131,6 @@ def test_a_saturated_tail_is_measured_in_the_ulp_below_one():
 
 
 def true_value(text, x):
-    if text == "log(1 + exp(x))":
-        return x  # exp(x) overflows MPFR, and the rest, exp(-x), is as negligible as below
     exact = reference_value(parse_formula(text), x, 200)
     return Fraction(*map(int, exact.as_integer_ratio())) if abs(exact) > 1e-300 else Fraction(0)
 
