@@ -148,8 +148,7 @@ def _iterate(
             sizes = np.abs(f - point.numerator(x) / point.denominator(x)) * (1 if s is None else s)
         step_error = float(np.where(np.isnan(sizes), math.inf, sizes).max())
         step_lower = max(math.sqrt(point.value) - noise, 0.0)
-        if history and step_lower < history[-1][0] - noise:
-            exponent = max(exponent / 1.3, least_exponent)
+        fell = bool(history) and step_lower < history[-1][0] - noise
         history.append((step_lower, step_error))
         if best is None or step_error < error:
             best, error = (point.numerator, point.denominator), step_error
@@ -157,7 +156,11 @@ def _iterate(
             best_weights, lower = weights, step_lower
         if converged := error * (1 - tolerance) <= lower + 2 * noise:
             break
-        weights = _reweigh(weights, np.abs(point.errors()), exponent, filter_below)
+        # The iteration overshoots in a swing of period two, which half a step cancels.
+        power = exponent / 2 if fell else exponent
+        if fell:
+            exponent = max(exponent / 1.3, least_exponent)
+        weights = _reweigh(weights, np.abs(point.errors()), power, filter_below)
         if np.count_nonzero(weights) < sum(degrees) + 2:
             break
     assert best is not None

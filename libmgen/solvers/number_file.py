@@ -17,8 +17,10 @@ MAX_FILE_BYTES = 100_000_000
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SNIFFED_LINES = 40
-_COMMENT = re.compile(r'^[\s"]*(#|%|//).*|\s(#|//).*')
+_HASH = r"#(?!#+[,;\t]|div/0!|n/a|value!|ref!|name\?|num!|null!)"  # not a spreadsheet's error
+_COMMENT = re.compile(rf'^[\s"]*({_HASH}|%|//|```).*|\s({_HASH}|//).*')
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
 _NUMBER = re.compile(
     rf"[+-]?{_REAL}|(?:[+-]?{_REAL}\s*[+-]\s*|[+-]?)(?:{_REAL}\s*\*?\s*)?[ij]|[+-]?(?:nan|inf|infinity)",
@@ -39,10 +41,16 @@ class NumberTable:
 
 
 def read_number_table(path: str | Path) -> NumberTable:
-    """The table in a text file; titles above it, comments and blank lines are passed over."""
+    """The table in a text file; titles, comments and columns of text are passed over."""
     if Path(path).is_file() and Path(path).stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than {MAX_FILE_BYTES // 10**6} MB")
-    texts = read_text(path).replace("\ufeff", "").rstrip("\x1a").translate(_PLAIN_SIGNS).lower()
+    texts = (
+        read_text(path)
+        .replace("\ufeff", "")
+        .rstrip("\x1a")
+        .translate(_PLAIN_SIGNS | _NARROW)
+        .lower()
+    )
     stripped = (_COMMENT.sub("", text) for text in texts.split("\n"))
     numbered = [(k, text) for k, text in enumerate(stripped, 1) if text.strip(' \t;,|"')]
     sample = [text for _, text in numbered[:_SNIFFED_LINES] + numbered[-_SNIFFED_LINES:]]
@@ -51,14 +59,18 @@ def read_number_table(path: str | Path) -> NumberTable:
     start = next((k for k, (_, cells) in enumerate(lines) if _starts_data(cells)), None)
     if start is None:
         raise InputError(f"{path} holds no row of numbers")
-    margin = min(_empty_on_left(cells) for _, cells in lines[start:])
-    rows = [(k, cells[margin:]) for k, cells in lines[start:]]
-    width = len(rows[0][1])
+    # A line of the same shape with a number in it is a damaged row, and not a header.
+    while (
+        start and len(lines[start - 1][1]) == len(lines[start][1]) and _count(lines[start - 1][1])
+    ):
+        start -= 1
+    rows, width = lines[start:], len(lines[start][1])
+    kept = [j for j in range(width) if any(_is_number(cells, j) for _, cells in rows)]
     _check_commas(path, rows, delimiter)
-    numbers = np.array([_row(path, line, width) for line in rows])
-    header = tuple(lines[start - 1][1][margin:]) if start else ()
+    numbers = np.array([_row(path, line, width, kept) for line in rows])
+    header = lines[start - 1][1] if start else []
     return NumberTable(
-        header if len(header) == width else (),
+        tuple(header[j] for j in kept) if len(header) == width else (),
         numbers if numbers.imag.any() else numbers.real.copy(),
     )
 
@@ -95,21 +107,26 @@ def _cells(text: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _numeric_rows(texts: Sequence[str], delimiter: str) -> int:
-    rows = ([cell for cell in _cells(text, delimiter) if cell] for text in texts)
-    return sum(len(row) > 1 and None not in map(parse_number, row) for row in rows)
+def _is_number(cells: Sequence[str], column: int) -> bool:
+    return column < len(cells) and parse_number(cells[column]) is not None
 
 
-def _empty_on_left(cells: list[str]) -> int:
-    return next((k for k, cell in enumerate(cells) if cell), 0)
+def _count(cells: Sequence[str]) -> int:
+    """How many are numbers; a bare i or j may as well be a column's name."""
+    return sum(cell not in ("i", "j") and parse_number(cell) is not None for cell in cells)
+
+
+def _numeric_rows(texts: Sequence[str], delimiter: str) -> tuple[int, int]:
+    """How many lines split into numbers alone, and how many into at least two."""
+    rows = [[cell for cell in _cells(text, delimiter) if cell] for text in texts]
+    pure = sum(len(row) > 1 and None not in map(parse_number, row) for row in rows)
+    return pure, sum(_count(row) > 1 for row in rows)
 
 
 def _starts_data(cells: list[str]) -> bool:
-    """A row that is half numbers counts, so that a typing error in it is reported."""
     filled = [cell for cell in cells if cell]
-    numeric = sum(parse_number(cell) is not None and cell not in ("i", "j") for cell in filled)
-    looks_numeric = bool(filled) and bool(re.match(r"[(+-.]*(\d|nan$|inf$|[ij]$)", filled[0]))
-    return looks_numeric and 2 * numeric >= len(filled)
+    numeric = _count(filled)
+    return 2 * numeric >= len(filled) > 0 and (numeric > 1 or parse_number(filled[0]) is not None)
 
 
 def _check_commas(path: str | Path, rows: Sequence[_Line], delimiter: str) -> None:
@@ -127,17 +144,18 @@ def _check_commas(path: str | Path, rows: Sequence[_Line], delimiter: str) -> No
         )
 
 
-def _row(path: str | Path, line: _Line, width: int) -> list[complex]:
+def _row(path: str | Path, line: _Line, width: int, kept: Sequence[int]) -> list[complex]:
     number, cells = line
+    if _count(cells[width:]):
+        raise InputError(
+            f"{path}, line {number}: {len(cells)} cells, where the first row has {width}"
+        )
     values = []
-    for cell in cells:
+    for column in kept:
+        cell = cells[column] if column < len(cells) else ""
         value = parse_number(cell)
         if value is None or not cmath.isfinite(value):
             what = f"{cell[:40]!r} is not a finite number" if cell else "a cell is empty"
             raise InputError(f"{path}, line {number}: {what}")
         values.append(value)
-    if len(values) != width:
-        raise InputError(
-            f"{path}, line {number}: {len(values)} numbers, where the first row has {width}"
-        )
     return values
