@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from os import PathLike, fspath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from libmgen.fit.polynomial import Rounding, solve
 from libmgen.fit.problem import Problem, pose
 from libmgen.fit.result import PolynomialFit
 from libmgen.fit.target import Target, make_target
-from libmgen.formats import BINARY32, BINARY64, Format, get_format
+from libmgen.formats import BINARY32, Format, get_format
 from libmgen.formula import Function, as_function, parse_constant, parse_interval
 from libmgen.scheme import BUILT_IN, Scheme, load_scheme
 from libmgen.scheme.tree import MAX_DEGREE
@@ -115,6 +115,8 @@ def read_powers(powers: str | Sequence[int] | None, degree: int | None) -> tuple
             raise InputError("give a degree with --degree, or list the powers with --powers")
         if powers is None:
             return tuple(range(degree + 1))
+        if powers.strip() == "odd" and degree == 0:
+            raise InputError("odd powers need a degree of at least 1")
         return tuple(range(powers.strip() == "odd", degree + 1, 2))
     if isinstance(powers, str):
         if not re.fullmatch(r"\s*[0-9]{1,6}(\s*[,\s]\s*[0-9]{1,6})*\s*", powers):
@@ -194,9 +196,10 @@ def _evaluator(scheme: Scheme) -> Evaluator:
 
     def prepare(coefficients: Sequence[Fraction]) -> Callable[[Array], Array]:
         program = _program(scheme, coefficients)
-        formats = {node.type for node in program.nodes if isinstance(node.type, Format)}
-        if formats <= {BINARY32, BINARY64}:
+        if scheme.format == BINARY32:
             return lambda xs: simulate_array(program, xs.astype(np.float32)).astype(np.float64)
-        return lambda xs: np.array([float(simulate(program, Fraction(x))) for x in xs.tolist()])
+        return lambda xs: np.array(
+            [float(cast(Fraction, simulate(program, Fraction(x)))) for x in xs.tolist()]
+        )
 
     return prepare

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from libmgen._exact import floor_log2, is_dyadic, to_hex
-from libmgen.cli._common import FORMULA_SETTINGS, json_option, print_json
+from libmgen.cli._common import json_option, print_json
 from libmgen.errors import InputError
 from libmgen.formats import get_format
 
 if TYPE_CHECKING:
+    from libmgen.fit.polynomial import Rounding
     from libmgen.fit.result import PolynomialFit
 
 _POLYNOMIAL_ONLY = {
@@ -25,7 +26,20 @@ _POLYNOMIAL_ONLY = {
 }
 
 
-@click.command("fit", context_settings=FORMULA_SETTINGS)
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Keep a formula such as -sqrt(x) from being read as a cluster of short options."""
+        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
+        valued = {name for option in options if not option.is_flag for name in option.opts}
+        words: list[str] = []
+        for word in args:
+            short = re.fullmatch(r"-h|-d[0-9/]*|-r(.*:.*)?|--.*", word)
+            formula = word.startswith("-") and not short and not (words and words[-1] in valued)
+            words.append(f" {word}" if formula else word)
+        return super().parse_args(ctx, words)
+
+
+@click.command("fit", cls=_Command)
 @click.argument("formula")
 @click.argument("divisor", metavar="[WEIGHT]", required=False)
 @click.option("--on", "-r", "--range", "on", required=True, metavar="LO:HI", help="The interval.")
@@ -68,9 +82,7 @@ def command(**options: Any) -> int:
       libmgen fit "expm1(x)" --on -1/4:1/4 --degree 5 --error relative
       libmgen fit --double -d 6 -r 0:1 "exp(x)" "exp(x)" --c
     """
-    for word in (options["formula"], options["divisor"]):
-        if re.fullmatch(r"--[a-z][a-z-]+(=.*)?", word or ""):
-            raise click.NoSuchOption(word.partition("=")[0])
+    options["formula"] = options["formula"].strip()
     format = _one_of(options["format"], options["alias"], "format")
     weight = _one_of(options["weight"], options["divisor"], "weight")
     degree = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:/\s*([0-9]{1,6})\s*)?", options["degree"] or "0")
@@ -81,7 +93,7 @@ def command(**options: Any) -> int:
 
     from libmgen.api.fit import c_function, fit
 
-    rounding = options["rounding"] or ("none" if options["model"] else "lattice")
+    rounding: Rounding = options["rounding"] or ("none" if options["model"] else "lattice")
     result = fit(
         options["formula"],
         options["on"],

@@ -43,6 +43,11 @@ class Frame:
     The value is computed in high precision. So is a term that cancels; the rest need doubles only.
     """
 
+    ys: Array
+    unit: Fraction
+    _rows: Array  # by precise form, point and coordinate
+    _monomials: Array  # the weighted power of each atom of the other terms, by point
+
     def __init__(self, grid: Grid, forms: Forms, space: Space) -> None:
         self.grid, self.forms, self.space = grid, forms, space
         self.size = len(space.free)
@@ -192,8 +197,8 @@ class Frame:
 
     def _sample(self, vandermonde: arb_mat) -> Array:
         with arb_precision(self.precision // 2 + 64):  # only the Gram matrix needs it all
-            rows = np.array([doubles(vandermonde * matrix) for matrix in self._maps])
-        return np.clip(rows, -HUGE, HUGE)
+            rows: Array = np.array([doubles(vandermonde * matrix) for matrix in self._maps])
+        return rows.clip(-HUGE, HUGE)
 
     def _monomial_logs(self, start: int) -> tuple[Array, Array]:
         offsets, powers = self.grid.offsets[start:], self._table.powers[:, None]
@@ -264,7 +269,7 @@ def _span(space: Space) -> arb_mat:
     """The matrix that takes (free coefficients, 1) to (all coefficients, 1)."""
     size = len(space.free)
     span = arb_mat(len(space.origin) + 1, size + 1)
-    for place, value in enumerate((*space.origin, 1)):
+    for place, value in enumerate((*space.origin, Fraction(1))):
         if value:
             span[place, size] = to_arb(value)
     for column, place in enumerate(space.free):

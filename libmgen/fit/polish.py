@@ -2,6 +2,7 @@
 
 import math
 import random
+import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
@@ -21,7 +22,7 @@ Evaluator = Callable[[Sequence[Fraction]], Callable[[Array], Array]]
 
 _SAMPLE = 1 << 16
 _TRIALS = 600
-_CHUNK = 4096
+_SLOW_BUDGET = 100_000
 
 
 def check_polishable(format: Format, formats: Sequence[Format | None]) -> None:
@@ -52,8 +53,12 @@ def polish(
     history = [(sample.error(start), start)]
     values = [start[place] for place in space.free]
     tried = {start}
-    for trial in range(_TRIALS if search else 0):
-        assert search is not None
+    for trial in range(_TRIALS):
+        # Narrower formats are simulated one input at a time.
+        if search is None or (
+            problem.scheme.format != BINARY32 and sample.passes * len(inputs) > _SLOW_BUDGET
+        ):
+            break
         nearby = search.neighbour(values, generator, 0.5 ** (1 + trial % 6))
         candidate = space.point(nearby)
         if candidate not in tried:
@@ -72,7 +77,7 @@ def polish(
 
 
 class _Sample:
-    """Inputs with their exact values. Those that have sunk a candidate are tried first."""
+    """Inputs with their exact values. Those with the largest errors so far are tried first."""
 
     def __init__(self, problem: Problem, inputs: Array, evaluator: Evaluator) -> None:
         target = problem.target
@@ -85,24 +90,25 @@ class _Sample:
             self._divisors = np.maximum(np.abs(self._values), floor)
         if target.weight is not None:
             self._divisors *= np.abs(list(map(float, target.weight.values(points, 30))))
-            self._divisors[self._divisors == 0] = math.inf
-        self._hard: list[int] = []
+            self._divisors[self._divisors == 0] = sys.float_info.max  # 0/0 is no error
+        self.passes = 0.0
+        self._risk = np.zeros(len(inputs))
+        self._order = np.arange(len(inputs))
 
     def error(self, coefficients: Sequence[Fraction], limit: float = math.inf) -> float:
         """The largest error, or some error that reaches the limit."""
-        evaluate, worst, place = self._evaluator(coefficients), 0.0, 0
-        chunks = np.arange(len(self._inputs))
-        for chunk in (self._hard[-64:], *np.split(chunks, chunks[_CHUNK::_CHUNK])):
-            if len(chunk):
-                results = evaluate(self._inputs[chunk])
-                errors = np.abs(results - self._values[chunk]) / self._divisors[chunk]
-                errors[np.isnan(errors)] = math.inf
-                if errors.max() > worst:
-                    worst, place = float(errors.max()), int(chunk[errors.argmax()])
-                if worst >= limit:
-                    break
-        if place not in self._hard[-64:]:
-            self._hard.append(place)
+        evaluate, worst, start = self._evaluator(coefficients), 0.0, 0
+        while start < len(self._order) and worst < limit:
+            chunk = self._order[start : 4 * start + 16]
+            errors = np.abs(evaluate(self._inputs[chunk]) - self._values[chunk])
+            errors = np.where(np.isnan(errors), math.inf, errors / self._divisors[chunk])
+            self._risk[chunk] = np.maximum(self._risk[chunk], errors)
+            worst, start = max(worst, float(errors.max())), start + len(chunk)
+        self.passes += start / len(self._order)
+        tried = self._order[:start]
+        # The rest stay shuffled: a candidate often fails where the others did well.
+        leading = np.argsort(-self._risk[tried], kind="stable")[:48]
+        self._order[:start] = np.concatenate((tried[leading], np.delete(tried, leading)))
         return worst
 
 
@@ -125,4 +131,5 @@ def _inputs(problem: Problem, generator: random.Random, count: int) -> tuple[Arr
 def _rounded(values: Array, format: Format) -> Array:
     exponents = np.frexp(values)[1] - format.precision
     exponents = np.maximum(exponents, floor_log2(format.min_subnormal))
-    return np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents)
+    rounded: Array = np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents)
+    return rounded

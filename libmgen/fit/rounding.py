@@ -20,7 +20,7 @@ from libmgen.fit.lattice import Lattice
 from libmgen.fit.simplex import Simplex
 from libmgen.formats import Format
 
-_GAP = 5e-4  # a part of the search that cannot gain this share of the error is skipped
+_GAP = 3e-4  # a part of the search that cannot gain this share of the error is skipped
 _NEGLIGIBLE_BITS = 14  # a step this far below the error need not be finer
 _REAL_BITS = 56
 _NODES = 150
@@ -56,6 +56,14 @@ class Search:
         self._offer(self.best)
 
     def run(self) -> list[Fraction]:
+        # A coefficient that is all but zero is likely to be zero.
+        small = [power_of_two(reach - _NEGLIGIBLE_BITS + 2) for reach in self._reach]
+        cleared = [value * (abs(value) > s) for value, s in zip(self._real, small, strict=True)]
+        if cleared != self._real:
+            self._offer(cleared)
+        if not self._done():
+            # Where the optimum is flat, the least-squares fit has tamer coefficients than it.
+            self._offer(self._frame.values(np.zeros(self._frame.size)))
         if not self._done():
             self._search_binades()
         return self.best
@@ -69,7 +77,7 @@ class Search:
                 break
             tried.append(self._spilled)
             self._search(self._spilled)
-        for index, change in self._binade_changes():
+        for index, change in [] if self._done() else [(0, 0), *self._binade_changes()]:
             exponents = self._exponents(self.best)
             exponents[index] += change
             if exponents not in tried and not self._done():
@@ -124,7 +132,7 @@ class Search:
         simplex = self._optimum.simplex.branch()
         simplex.widen(2 * min(self.total, 1e6))
         z = self._optimum.z
-        limits = self._binade_limits(exponents)
+        limits = self._limits(exponents)
         if len(limits):
             simplex.add(limits, level=0)
             if (limits @ np.append(z, 1.0)).max() > 0:
@@ -134,42 +142,59 @@ class Search:
         self._nodes = _NODES * 8 // max(self._frame.size, 8)
         self._explore(Lattice(self._frame, exponents, z, self._emphasis), simplex, z, [])
 
-    def _binade_limits(self, exponents: Sequence[int]) -> Array:
-        """Rows that keep each coarse coefficient where its multiples are representable."""
+    def _limits(self, exponents: Sequence[int]) -> Array:
+        """Rows that keep each coefficient finite, and each coarse one within its binade."""
         rows = []
         for index, (exponent, format) in enumerate(zip(exponents, self._formats, strict=True)):
-            if format and exponent > self._reach[index] - _NEGLIGIBLE_BITS:
-                limit = power_of_two(exponent + format.precision)
-                row = self._frame.gradient(index, limit if self._real[index] > 0 else -limit)
-                row[-1] -= 1
-                length = np.abs(row[:-1]).sum()
-                if 1e-14 < length < HUGE and row[-1] > -2 * self.total * length:
-                    rows.append(row / length)
+            if format is None:
+                continue
+            limit = format.max_finite
+            if exponent > self._reach[index] - _NEGLIGIBLE_BITS:
+                limit = min(limit, power_of_two(exponent + format.precision))
+            elif format.emax > self._reach[index] + 40:
+                continue
+            row = self._frame.gradient(index, limit)
+            length = np.abs(row[:-1]).sum()
+            for side in (row, -row) if 1e-14 < length < HUGE else ():
+                if side[-1] - 1 > -2 * self.total * length:
+                    rows.append(np.append(side[:-1], side[-1] - 1) / length)
         return np.array(rows)
 
     def _explore(self, lattice: Lattice, simplex: Simplex, z: Array, last: list[int]) -> None:
         """Search the points that end in these coordinates; z is the best real one of them."""
         self._offer(lattice.values(lattice.nearest(z, last)))
         left = self._frame.size - len(last)
-        if not left:
+        if not left or lattice.spacing[:left].max() < _GAP * self.total / 4:
             return
         plane = lattice.plane(last)
-        wanted = float(plane @ np.append(z, 1.0))
-        length = float(np.linalg.norm(plane[:-1]))
-        sides = {-1: math.floor(wanted), 1: math.floor(wanted) + 1}
-        while sides and self._nodes > 0 and simplex.point[-1] < self._cutoff():
+        explored: set[int] = set()
+        sides: dict[int, int] = {}
+        points = 0
+        while self._nodes > 0 and simplex.point[-1] < self._cutoff():
+            if points != len(self._frame.ys):  # new points can move the best real z
+                points = len(self._frame.ys)
+                z, total = descend(self._frame, simplex, z, _GAP / 2, self._cutoff())
+                if total == math.inf:
+                    return
+                wanted = float(plane @ np.append(z, 1.0))
+                sides = {-1: math.floor(wanted), 1: math.floor(wanted) + 1}
+            if not sides:
+                return
             side = min(sides, key=lambda s: abs(sides[s] - wanted))
+            value = sides[side]
+            sides[side] += side
+            if value in explored:
+                continue
             self._nodes -= 1
-            child = simplex.branch()
-            row = plane.copy()
-            row[-1] -= sides[side]
-            child.add(np.array((row, -row)) / length, level=0)
+            child, row = simplex.branch(), plane.copy()
+            row[-1] -= value
+            child.add(np.array((row, -row)) / np.linalg.norm(row[:-1]), level=0)
             refit, total = descend(self._frame, child, None, _GAP / 2, self._cutoff())
             if total == math.inf:  # by convexity the points farther out are no better
                 del sides[side]
-                continue
-            self._explore(lattice, child, refit, [sides[side], *last])
-            sides[side] += side
+            else:
+                explored.add(value)
+                self._explore(lattice, child, refit, [value, *last])
 
     def _offer(self, values: Sequence[Fraction]) -> None:
         rounded = round_each(values, self._formats, self._reach)

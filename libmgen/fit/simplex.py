@@ -56,11 +56,13 @@ class Simplex:
         """Exchange until no constraint is violated by more than the slack; False if E > cutoff."""
         rows, limits, inverse, point = self._rows, self._limits, self._inverse, self.point.copy()
         feasible = True
+        # The slack is for the error only: the other constraints are met closely.
+        urgency = np.where(self._lasting, 1e4, 1.0)
         # The cap ends a cycle through degenerate references.
         for _ in range(60 * (self.size + 2)):
             violations = limits - rows @ point
-            entering = violations.argmax()
-            if violations[entering] <= slack or point[-1] > cutoff:
+            entering = (violations * urgency).argmax()
+            if violations[entering] * urgency[entering] <= slack or point[-1] > cutoff:
                 break
             shares = rows[entering] @ inverse
             # The small addition picks the largest pivot among ties at weight zero.
