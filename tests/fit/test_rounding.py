@@ -21,7 +21,8 @@ def test_never_worse_than_fpminimax_or_plain_rounding():
     ]
     problems += [
         fit_problem("exp(x)", "-0.35:0.35", 5, scheme="horner-fma", error="relative"),
-        fit_problem("sin(x)", "0:pi/4", 7, powers="odd", fix="c1=1", error="relative"),
+        fit_problem("sin(x)", "0:pi/4", 7, powers="odd", error="relative"),
+        fit_problem("exp(x)", "-0.35:0.35", 6, fix="c0=1,c1=1", error="relative"),
         fit_problem("log(x)", "1:2", 9, error="relative"),
         fit_problem("x*exp(x)", "-3/512:3/256", 6, format="binary16", error="relative"),
         fit_problem(
