@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from libmgen.formats import BINARY32, BINARY64, Format
 from libmgen.kernel.encoding import array_type, from_array, to_array
 from libmgen.kernel.program import ARITHMETIC, Kind, Node, Op, Program, Type
-from libmgen.kernel.semantics import compute, operand_places, residual_steps
+from libmgen.kernel.semantics import INTEGER_OPERATIONS, compute, operand_places, residual_steps
 
 Array = NDArray[Any]
 
@@ -36,10 +36,11 @@ _DIRECT: dict[Op, Any] = {
     Op.LE: np.less_equal,
     Op.EQ: np.equal,
     Op.BOTH: np.logical_and,
+    Op.EITHER: np.logical_or,
+    Op.NOT: np.logical_not,
     Op.SELECT: np.where,
-    Op.IADD: np.add,
-    Op.ISUB: np.subtract,
-    Op.IAND: np.bitwise_and,
+    Op.RARE: np.where,
+    **INTEGER_OPERATIONS,
 }
 
 
@@ -71,7 +72,8 @@ def _constant(node: Node, program: Program) -> Array:
     """A constant as an array of one, or the column that a look-up reads."""
     if node.op is Op.LOOKUP:
         table, column = cast(tuple[int, int], node.value)
-        return np.array([float(row[column]) for row in program.tables[table].rows], _dtype(node))
+        number = float if isinstance(node.type, Format) else int
+        return np.array([number(row[column]) for row in program.tables[table].rows], _dtype(node))
     if isinstance(node.type, Format):
         return to_array([cast(Any, node.value)], node.type)
     return np.array([node.value], _dtype(node))
@@ -106,10 +108,17 @@ def _apply(node: Node, operands: Sequence[Array], program: Program) -> Array:
     match node.op:
         case Op.RESIDUAL:
             return residual_steps(node, program, operands, step)
-        case Op.BITS:
+        case Op.BITS | Op.FROM_BITS:
             return cast(Array, operands[0].view(_dtype(node)))
-        case Op.SHR:
-            return cast(Array, operands[0] >> cast(int, node.value))
+        case Op.TO_FLOAT:
+            return operands[0].astype(np.int32).astype(_dtype(node))
+        case Op.RESIZE:
+            return operands[0].astype(_dtype(node))
+        case Op.SHL | Op.SHR:
+            return cast(Array, _DIRECT[node.op](operands[0], node.value))
+        case Op.SAR:
+            shifted = operands[0].view(f"i{operands[0].itemsize}") >> cast(int, node.value)
+            return cast(Array, shifted.view(_dtype(node)))
     return step(node.op, *operands)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
-from libmgen.kernel.program import Kind, Node, Number, Op, Program, Table, Type
+from libmgen.kernel.program import INTEGER_BITS, Kind, Node, Number, Op, Program, Table, Type
 
 
 class Builder:
@@ -44,8 +44,7 @@ class Builder:
         return self.named(name, self._emit(Op.CONST, format, value=value))
 
     def integer(self, value: int, kind: Kind, name: str = "") -> int:
-        width = 32 if kind is Kind.U32 else 64
-        return self.named(name, self._emit(Op.CONST, kind, value=value % (1 << width)))
+        return self.named(name, self._emit(Op.CONST, kind, value=value % (1 << INTEGER_BITS[kind])))
 
     def rounded(self, op: Op, *operands: int, format: Format | None = None) -> int:
         """An arithmetic operation, in the widest operand's format unless one is given."""
@@ -88,7 +87,7 @@ class Builder:
         return self._emit(Op.RESIDUAL, node.type, value, value=1 if ordered else None)
 
     def exact(self, op: Op, *operands: int) -> int:
-        """An operation that keeps its operands' type: signs, extremes and integer arithmetic."""
+        """An operation that keeps its operands' type: signs, extremes, logic and integers."""
         return self._emit(op, self._same_type(*operands), *operands)
 
     def compare(self, op: Op, a: int, b: int) -> int:
@@ -98,12 +97,37 @@ class Builder:
     def select(self, condition: int, a: int, b: int) -> int:
         return self._emit(Op.SELECT, self._same_type(a, b), condition, a, b)
 
+    def rarely(self, condition: int, a: int, b: int) -> int:
+        """`select`, for a condition that seldom holds: what only `a` needs is usually skipped."""
+        return self._emit(Op.RARE, self._same_type(a, b), condition, a, b)
+
     def bits(self, value: int) -> int:
         kind = {BINARY32: Kind.U32, BINARY64: Kind.U64}[self.format_of(value)]
         return self._emit(Op.BITS, kind, value)
 
+    def from_bits(self, value: int) -> int:
+        return self._emit(Op.FROM_BITS, BINARY32 if self._width(value) == 32 else BINARY64, value)
+
+    def to_float(self, value: int, format: Format) -> int:
+        """A signed integer that fits 32 bits, as a binary32 or binary64 number."""
+        self._width(value)
+        if format not in (BINARY32, BINARY64):
+            raise TypeError(f"an integer does not convert to {format}")
+        return self._emit(Op.TO_FLOAT, format, value)
+
+    def resize(self, value: int, kind: Kind) -> int:
+        """An integer, truncated or extended with zeros."""
+        same = self._width(value) == INTEGER_BITS[kind]
+        return value if same else self._emit(Op.RESIZE, kind, value)
+
+    def shift_left(self, value: int, count: int) -> int:
+        return self._shift(Op.SHL, value, count)
+
     def shift_right(self, value: int, count: int) -> int:
-        return self._emit(Op.SHR, self._nodes[value].type, value, value=count)
+        return self._shift(Op.SHR, value, count)
+
+    def shift_right_signed(self, value: int, count: int) -> int:
+        return self._shift(Op.SAR, value, count)
 
     def lookup(self, table: Table, column: str, row: int) -> int:
         if table not in self._tables:
@@ -122,6 +146,17 @@ class Builder:
             for old in moved
         )
         return Program(self.format, nodes, tuple(moved[o] for o in outputs), tuple(self._tables))
+
+    def _shift(self, op: Op, value: int, count: int) -> int:
+        if not 0 <= count < self._width(value):
+            raise ValueError(f"cannot shift {self._width(value)} bits by {count}")
+        return self._emit(op, self._nodes[value].type, value, value=count)
+
+    def _width(self, value: int) -> int:
+        found = self._nodes[value].type
+        if found not in INTEGER_BITS:
+            raise TypeError(f"value {value} is {found}, not an integer")
+        return INTEGER_BITS[found]
 
     def _same_type(self, *values: int) -> Type:
         types = {self._nodes[value].type for value in values}

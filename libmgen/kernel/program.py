@@ -33,12 +33,23 @@ class Op(StrEnum):
     LE = "le"
     EQ = "eq"
     BOTH = "both"  # the conjunction of two conditions
+    EITHER = "either"
+    NOT = "not"
     SELECT = "select"  # condition ? a : b, of floats or of integers
+    RARE = "rare"  # a SELECT whose code computes what only `a` needs behind an unlikely branch
     BITS = "bits"  # the encoding of a binary32 or binary64 value
+    FROM_BITS = "from_bits"
+    TO_FLOAT = "to_float"  # the low 32 bits of an integer, read as signed and rounded
+    RESIZE = "resize"  # an integer, truncated or extended with zeros
     IADD = "iadd"  # integers are unsigned and wrap
     ISUB = "isub"
+    IMUL = "imul"  # the low half of the product
     IAND = "iand"
-    SHR = "shr"  # by the constant in `value`
+    IOR = "ior"
+    IXOR = "ixor"
+    SHL = "shl"  # shifts are by the constant in `value`
+    SHR = "shr"
+    SAR = "sar"  # to the right, copying the top bit
     LOOKUP = "lookup"  # column `value[1]` of table `value[0]`, at the operand's row
 
 
@@ -63,6 +74,9 @@ Type = Format | Kind
 Number = Fraction | Special
 
 ARITHMETIC = frozenset({Op.ADD, Op.SUB, Op.MUL, Op.FMA, Op.DIV, Op.SQRT, Op.CONVERT})
+CHOICES = frozenset({Op.SELECT, Op.RARE})
+SHIFTS = frozenset({Op.SHL, Op.SHR, Op.SAR})
+INTEGER_BITS: dict[Type, int] = {Kind.U32: 32, Kind.U64: 64}
 
 
 @dataclass(frozen=True)
@@ -82,12 +96,15 @@ class Node:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of numbers of one format. Programs keep their indices in range for every input."""
+    """Rows of numbers of one format, or of unsigned integers of one kind.
+
+    Programs keep their indices in range for every input, on a rare path too.
+    """
 
     name: str
-    format: Format
+    format: Type
     columns: tuple[str, ...]
-    rows: tuple[tuple[Fraction, ...], ...]
+    rows: tuple[tuple[Fraction | int, ...], ...]
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,15 @@ sign or payload (seen through FLIPSIGN or BITS) decide a result that is not a Na
 """
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar, cast
 
 from libmgen._exact import floor_log2, power_of_two
 from libmgen.formats import Format
-from libmgen.kernel.encoding import encode, is_negative
-from libmgen.kernel.program import ARITHMETIC, Kind, Node, Number, Op, Program, Special
+from libmgen.kernel.encoding import decode, encode, is_negative
+from libmgen.kernel.program import ARITHMETIC, INTEGER_BITS, Node, Number, Op, Program, Special
 
 Value = Number | int | bool
 T = TypeVar("T")
@@ -24,6 +25,17 @@ _NEGATED: dict[Special, Number] = {
     Special.INF: Special.NEG_INF,
     Special.NEG_INF: Special.INF,
     Special.NEG_ZERO: _ZERO,
+}
+# On Python's integers or NumPy's; a shift's second operand is its count.
+INTEGER_OPERATIONS: dict[Op, Callable[..., Any]] = {
+    Op.IADD: operator.add,
+    Op.ISUB: operator.sub,
+    Op.IMUL: operator.mul,
+    Op.IAND: operator.and_,
+    Op.IOR: operator.or_,
+    Op.IXOR: operator.xor,
+    Op.SHL: operator.lshift,
+    Op.SHR: operator.rshift,
 }
 
 
@@ -64,21 +76,37 @@ def apply(node: Node, operands: Sequence[Any], program: Program) -> Value:
             return _key(operands[0]) == _key(operands[1])
         case Op.BOTH:
             return bool(operands[0] and operands[1])
-        case Op.SELECT:
+        case Op.EITHER:
+            return bool(operands[0] or operands[1])
+        case Op.NOT:
+            return not operands[0]
+        case Op.SELECT | Op.RARE:
             return cast(Value, operands[1] if operands[0] else operands[2])
         case Op.BITS:
             return encode(operands[0], cast(Format, program.nodes[node.args[0]].type))
-        case Op.IADD | Op.ISUB:
-            total = operands[0] + operands[1] if op is Op.IADD else operands[0] - operands[1]
-            return int(total) % (1 << (32 if node.type is Kind.U32 else 64))
-        case Op.IAND:
-            return int(operands[0] & operands[1])
-        case Op.SHR:
-            return int(operands[0] >> node.value)
+        case Op.FROM_BITS:
+            return decode(operands[0], format)
+        case Op.TO_FLOAT:
+            return format.round(Fraction(signed(operands[0], 32)))
+        case Op.RESIZE:
+            return int(operands[0]) % (1 << INTEGER_BITS[node.type])
+        case Op.SAR:
+            width = INTEGER_BITS[node.type]
+            return (signed(operands[0], width) >> cast(int, node.value)) % (1 << width)
+        case _ if op in INTEGER_OPERATIONS:
+            second = operands[1] if node.value is None else node.value
+            return int(INTEGER_OPERATIONS[op](operands[0], second)) % (1 << INTEGER_BITS[node.type])
         case Op.LOOKUP:
             table, column = cast(tuple[int, int], node.value)
-            return program.tables[table].rows[int(operands[0])][column]
+            entry = program.tables[table].rows[int(operands[0])][column]
+            return int(entry) if node.type in INTEGER_BITS else Fraction(entry)
     raise ValueError(f"{op} is not computed from operands")
+
+
+def signed(value: int, width: int) -> int:
+    """The low bits of an integer, read as two's complement."""
+    half = 1 << (width - 1)
+    return (value + half) % (2 * half) - half
 
 
 def residual_steps(

@@ -8,9 +8,9 @@ from libmgen._exact import to_hex
 from libmgen.errors import TargetMissed
 from libmgen.formats import BINARY64, DOUBLE_DOUBLE, Format
 from libmgen.kernel.control import Span, spans, steering_nodes
-from libmgen.kernel.program import Node, Number, Op, Program, Special
+from libmgen.kernel.program import CHOICES, Node, Number, Op, Program, Special
 from libmgen.kernel.reals import Operator, Reals
-from libmgen.kernel.simulator import simulate
+from libmgen.kernel.simulator import apply, simulate
 
 _MAX_UNANNOUNCED_CASES = 256
 _OPERATORS: dict[Op, Operator] = {
@@ -148,12 +148,23 @@ class _Reader:
             self.compensated = True
             high = reals.round(self._x, BINARY64)
             return high if node.op is Op.INPUT else reals.neg(reals.lost(high))
-        if node.op in (Op.SELECT, Op.LOOKUP, Op.MIN, Op.MAX, Op.ABS, Op.FLIPSIGN):
+        if node.op in (Op.FROM_BITS, Op.TO_FLOAT):
+            return self._from_integer(node)
+        if node.op in (*CHOICES, Op.LOOKUP, Op.MIN, Op.MAX, Op.ABS, Op.FLIPSIGN):
             return self._choose(node)
         operands = [value for arg in node.args if isinstance(value := self.values[arg], int)]
         if len(operands) < len(node.args):
             return None
         return self._compute(node, operands)
+
+    def _from_integer(self, node: Node) -> int | Special | None:
+        span = self._spans[node.args[0]]
+        if span is None or span[0] != span[1]:
+            return None
+        value = apply(node, [int(span[0])], self._program)
+        if value is Special.NEG_ZERO:
+            return self._reals.zero
+        return value if isinstance(value, Special) else self._reals.const(Fraction(value))
 
     def _choose(self, node: Node) -> int | Special | None:
         operands = [self.values[arg] for arg in node.args]
@@ -161,14 +172,14 @@ class _Reader:
         if span is None:
             return None
         least, most = span
-        if node.op is Op.SELECT:
+        if node.op in CHOICES:
             return operands[1 if least else 2]
         if node.op is Op.LOOKUP:
             assert isinstance(node.value, tuple)
             rows = self._program.tables[node.value[0]].rows
             if least != most or most >= len(rows):
                 return None
-            return self._reals.const(rows[int(least)][node.value[1]])
+            return self._reals.const(Fraction(rows[int(least)][node.value[1]]))
         if node.op in (Op.MIN, Op.MAX):
             other = self._spans[node.args[1]]
             if other is None or (most > other[0] and other[1] > least):

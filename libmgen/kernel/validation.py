@@ -3,17 +3,29 @@
 from fractions import Fraction
 
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
-from libmgen.kernel.program import ARITHMETIC, Kind, Node, Op, Program, Special, Type
+from libmgen.kernel.program import (
+    ARITHMETIC,
+    INTEGER_BITS,
+    SHIFTS,
+    Kind,
+    Node,
+    Op,
+    Program,
+    Special,
+    Type,
+)
 
-_UNARY = {Op.SQRT, Op.CONVERT, Op.RESIDUAL, Op.NEG, Op.ABS, Op.BITS, Op.SHR, Op.LOOKUP}
+_UNARY = {Op.SQRT, Op.CONVERT, Op.RESIDUAL, Op.NEG, Op.ABS, Op.NOT, Op.LOOKUP, *SHIFTS}
+_UNARY |= {Op.BITS, Op.FROM_BITS, Op.TO_FLOAT, Op.RESIZE}
 _ARITY = dict.fromkeys(_UNARY, 1) | {
     Op.INPUT: 0,
     Op.INPUT_LOW: 0,
     Op.CONST: 0,
     Op.FMA: 3,
     Op.SELECT: 3,
+    Op.RARE: 3,
 }
-_WIDTH: dict[Type, int] = {Kind.U32: 32, Kind.U64: 64}
+_ENCODINGS = ((BINARY32, Kind.U32), (BINARY64, Kind.U64))
 
 
 def validate(program: Program) -> None:
@@ -21,7 +33,7 @@ def validate(program: Program) -> None:
     for table in program.tables:
         if not table.rows or any(len(row) != len(table.columns) for row in table.rows):
             raise ValueError(f"table {table.name} is not a rectangle")
-        if not all(table.format.holds(value) for row in table.rows for value in row):
+        if not all(_holds(table.format, value) for row in table.rows for value in row):
             raise ValueError(f"table {table.name} has a number that is not {table.format}")
     for place, node in enumerate(program.nodes):
         linked = len(node.args) == _ARITY.get(node.op, 2) and all(0 <= a < place for a in node.args)
@@ -31,6 +43,12 @@ def validate(program: Program) -> None:
     types = [program.nodes[o].type for o in program.outputs if 0 <= o < len(program.nodes)]
     if types != words or len(program.outputs) != len(words):
         raise ValueError(f"the outputs are not one {program.format} value")
+
+
+def _holds(type: Type, value: Fraction | int) -> bool:
+    if isinstance(type, Format):
+        return type.holds(Fraction(value))
+    return type in INTEGER_BITS and value.denominator == 1 and 0 <= value < 1 << INTEGER_BITS[type]
 
 
 def _word(program: Program) -> Format:
@@ -51,7 +69,7 @@ def _is_well_typed(program: Program, node: Node) -> bool:
                 isinstance(value, Fraction) and node.type.holds(value)
             )
         case Op.CONST:
-            return isinstance(value, int) and 0 <= value < 1 << _WIDTH.get(node.type, 0)
+            return isinstance(value, int) and _holds(node.type, value)
         case _ if node.op in ARITHMETIC:
             return floating and all(isinstance(type, Format) for type in types)
         case Op.RESIDUAL:
@@ -60,20 +78,28 @@ def _is_well_typed(program: Program, node: Node) -> bool:
             return alike and uniform and source.op in (Op.ADD, Op.SUB, Op.MUL)
         case Op.LT | Op.LE | Op.EQ:
             return node.type is Kind.BOOL and types[0] == types[1] != Kind.BOOL
-        case Op.BOTH:
+        case Op.BOTH | Op.EITHER | Op.NOT:
             return alike and node.type is Kind.BOOL
-        case Op.SELECT:
-            return types == [Kind.BOOL, node.type, node.type]
+        case Op.SELECT | Op.RARE:
+            return types == [Kind.BOOL, node.type, node.type] and node.type is not Kind.BOOL
         case Op.BITS:
-            return (types[0], node.type) in ((BINARY32, Kind.U32), (BINARY64, Kind.U64))
-        case Op.SHR:
-            return alike and isinstance(value, int) and 0 <= value < _WIDTH.get(node.type, 0)
-        case Op.IADD | Op.ISUB | Op.IAND:
-            return alike and node.type in _WIDTH
+            return (types[0], node.type) in _ENCODINGS
+        case Op.FROM_BITS:
+            return (node.type, types[0]) in _ENCODINGS
+        case Op.TO_FLOAT:
+            return types[0] in INTEGER_BITS and node.type in (BINARY32, BINARY64)
+        case Op.RESIZE:
+            return {types[0], node.type} == set(INTEGER_BITS)
+        case Op.SHL | Op.SHR | Op.SAR:
+            return alike and isinstance(value, int) and 0 <= value < INTEGER_BITS.get(node.type, 0)
+        case Op.IADD | Op.ISUB | Op.IMUL | Op.IAND | Op.IOR | Op.IXOR:
+            return alike and node.type in INTEGER_BITS and value is None
+        case Op.MIN | Op.MAX if node.type in INTEGER_BITS:
+            return alike
         case Op.LOOKUP:
             if not isinstance(value, tuple) or not 0 <= value[0] < len(program.tables):
                 return False
             table = program.tables[value[0]]
             column_exists = 0 <= value[1] < len(table.columns)
-            return column_exists and types[0] in _WIDTH and node.type == table.format
+            return column_exists and types[0] in INTEGER_BITS and node.type == table.format
     return floating and alike

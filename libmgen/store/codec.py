@@ -12,7 +12,7 @@ from libmgen.emit.c import check_name
 from libmgen.errors import InputError
 from libmgen.formats import Format, get_format
 from libmgen.kernel.kernel import Bound, Evidence, Kernel, Outside, Unit
-from libmgen.kernel.program import Kind, Node, Op, Program, Special, Table
+from libmgen.kernel.program import Kind, Node, Op, Program, Special, Table, Type
 from libmgen.kernel.trace import successor
 from libmgen.kernel.validation import validate
 from libmgen.store.record import Record
@@ -87,8 +87,12 @@ def _encode_node(node: Node) -> dict[str, object]:
     return {key: item for key, item in fields.items() if item not in (None, "", ())}
 
 
+def _decode_type(name: str) -> Type:
+    return Kind(name) if name in set(Kind) else get_format(name)
+
+
 def _decode_node(fields: dict[str, Any]) -> Node:
-    type = Kind(fields["type"]) if fields["type"] in set(Kind) else get_format(fields["type"])
+    type = _decode_type(fields["type"])
     value = fields.get("value")
     if isinstance(value, str):
         value = Special(value) if value in set(Special) else from_hex(value)
@@ -103,14 +107,17 @@ def _decode_node(fields: dict[str, Any]) -> Node:
 
 
 def _encode_table(table: Table) -> dict[str, object]:
-    rows = [[to_hex(value) for value in row] for row in table.rows]
-    return {"name": table.name, "format": table.format.name, "columns": table.columns, "rows": rows}
+    whole = isinstance(table.format, Kind)
+    rows = [[hex(int(v)) if whole else to_hex(Fraction(v)) for v in row] for row in table.rows]
+    return {"name": table.name, "format": str(table.format), "columns": table.columns, "rows": rows}
 
 
 def _decode_table(fields: dict[str, Any]) -> Table:
-    rows = tuple(tuple(map(from_hex, row)) for row in fields["rows"])
+    type = _decode_type(fields["format"])
+    whole = isinstance(type, Kind)
+    rows = tuple(tuple(int(v, 16) if whole else from_hex(v) for v in row) for row in fields["rows"])
     columns = tuple(map(_word, fields["columns"]))
-    return Table(_word(fields["name"]), get_format(fields["format"]), columns, rows)
+    return Table(_word(fields["name"]), type, columns, rows)
 
 
 def _decode_kernel(fields: dict[str, Any]) -> Kernel:
