@@ -79,7 +79,7 @@ class Case:
     def enclose(self, lo: Fraction, hi: Fraction, power: int = 0) -> dict[int, Interval] | None:
         """Every expression's range; None if an operation may overflow or a two-sum be inexact."""
         if power not in self._evaluators:
-            roots = [*self.divided(power), self.y, self.ideal.z, *self.ratios]
+            roots = [*self.divided(0), *self.divided(power), self.y, self.ideal.z, *self.ratios]
             if isinstance(self.trace.result, int):
                 roots.append(self.trace.result)
             self._evaluators[power] = Evaluator(self.derivation, roots, self.bits)

@@ -15,8 +15,8 @@ _CLAIM_BITS = 10
 class Cell:
     """Claims for x in [lo, hi], about the computed y, its ideal value Y and the function f.
 
-    With `power` 0:  |y - Y| <= evaluation,  |Y - f| <= approximation,  |f| >= floor.
-    With `power` k:  |y - Y| <= evaluation |z|^k,  |Y - f| <= approximation |f|,  |Y| >= floor |z|^k,
+    `power` 0:  |y - Y| <= evaluation,        |Y - f| <= approximation,      |f| >= floor.
+    `power` k:  |y - Y| <= evaluation |z|^k,  |Y - f| <= approximation |f|,  |Y| >= floor |z|^k,
     where z is the argument of Y. `normal` claims that |y| is at least the least normal number.
     """
 
@@ -59,7 +59,7 @@ def total_error(cell: Cell, unit: Unit, format: Format, ending: Ending) -> Fract
         error = (cell.evaluation + cell.approximation) / unit_size(unit, format, cell.floor)
     if ending is Ending.NOTHING:
         return error
-    # Less than one ULP away from f, y either shares its binade or rounds to the power of two between.
+    # Within one ULP of f, y is in no higher binade, or rounds to the power of two between them.
     last = Fraction(1, 2) if error < 1 else 1 + error * format.unit_roundoff
     if ending is Ending.SCALING and not cell.normal:
         last = max(last, Fraction(3, 4))  # a subnormal result is rounded twice

@@ -148,7 +148,7 @@ class _Search:
 
 
 def _split_point(case: Case, lo: Fraction, hi: Fraction) -> Fraction:
-    """A short number of the format in [lo, hi), near the middle; across binades, of the exponents."""
+    """A short number in [lo, hi), near the middle, or across many binades near theirs."""
     pivot = case.anchor or Fraction(0)
     near, far = sorted((abs(lo - pivot), abs(hi - pivot)))
     if not lo <= pivot <= hi and far > 16 * near:

@@ -60,7 +60,8 @@ def _witness(case: Case, cell: Cell, earlier: Expansion | None) -> Expansion | N
     """The first expansion of f that bears the cell's claims out; None if its range alone does."""
     values = case.enclose(cell.lo, cell.hi, cell.power)
     last = None
-    for distance, last in case.distances(cell.lo, cell.hi, cell.power, values or {}, earlier):
+    for distance, expansion in case.distances(cell.lo, cell.hi, cell.power, values or {}, earlier):
+        last = expansion
         allowed = to_arb(cell.approximation) * (distance.floor if cell.power else 1)
         floor_holds = cell.power > 0 or distance.floor >= to_arb(cell.floor)
         if floor_holds and distance.gap * 1.004 <= allowed:

@@ -95,7 +95,7 @@ def _cuts(reals: Reals, places: Sequence[int]) -> set[int]:
 
 
 class _Printer:
-    """Names the kernel's own values, their ideal twins in capitals, and whatever is long."""
+    """Names the kernel's values, their ideal twins in capitals, and whatever is long."""
 
     def __init__(
         self, derivation: Derivation, x: int, roots: Sequence[int], cuts: set[int]

@@ -235,7 +235,7 @@ class Derivation:
         return epsilon, underflow
 
     def _order(self, root: int, z: int) -> int:
-        """How many factors of z an expression has. It steers the cancelling; any answer is sound."""
+        """How many factors of z there are. It steers the cancelling; any answer is sound."""
         reals, orders = self.reals, self._orders
         if root not in orders:
             for place in reals.below([root]):

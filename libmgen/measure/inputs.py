@@ -10,7 +10,7 @@ from flint import arb
 
 from libmgen._exact import arb_precision, floor_log2, power_of_two, to_fraction
 from libmgen.errors import InputError
-from libmgen.formats import Format
+from libmgen.formats import BINARY64, DOUBLE_DOUBLE, Format
 from libmgen.formula import Function
 from libmgen.kernel.kernel import Kernel
 from libmgen.kernel.program import Number, Op, Special
@@ -58,7 +58,10 @@ def beyond(kernel: Kernel, rng: random.Random) -> tuple[list[Number], list[Numbe
             return []
         steps = {1, room, *(rng.randint(1, room) for _ in range(100))}
         steps.update(min(1 << rng.randrange(room.bit_length()), room) for _ in range(100))
-        return [*(format.from_ordinal(end + sign * step) for step in sorted(steps)), infinity]
+        xs = [format.from_ordinal(end + sign * step) for step in sorted(steps)]
+        if format == DOUBLE_DOUBLE:  # the header says that the high word decides
+            xs = [x for x in xs if BINARY64.round(x) != BINARY64.round(format.from_ordinal(end))]
+        return [*xs, infinity]
 
     return side(inside[0], -1, Special.NEG_INF), side(inside[-1], 1, Special.INF)
 

@@ -80,7 +80,7 @@ class Profile:
         if preferences.optimize == "size":
             return size + _CODE_BYTES_PER_OPERATION * self.nodes
         # Timings have the cache to themselves; in a real program a large table evicts other data.
-        return float(self.nanoseconds(preferences) * (1 + size / 2**16) ** 0.5)
+        return float(self.nanoseconds(preferences) * (1 + size / 2**15) ** 0.5)
 
 
 def profile(program: Program) -> Profile:

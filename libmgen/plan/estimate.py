@@ -1,5 +1,6 @@
 """Predicts in NumPy, on a few points, the rounding error that the certifier will find."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Tracker:
         return self.rounded(a.value + b.value, a.error + b.error)
 
     def mul(self, a: Tracked, b: Tracked) -> Tracked:
+        if isinstance(a.value, float) and abs(math.frexp(a.value)[0]) == 0.5:  # exact
+            return Tracked(a.value * b.value, _product_error(a, b), abs(a.value) * b.last)
         return self.rounded(a.value * b.value, _product_error(a, b))
 
     def fma(self, a: Tracked, b: Tracked, c: Tracked) -> Tracked:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from libmgen._exact import floor_log2, power_of_two
-from libmgen.formula import Zero
 from libmgen.plan.assemble import Fitted
 from libmgen.plan.domain import Domain
 from libmgen.plan.forms import Form
@@ -65,8 +64,6 @@ class Fitter:
     def fit_symmetric(self, shape: Shape, form: Form, degree: int) -> Fitted | None:
         """The whole interval in odd or even powers."""
         roots = [root for root in shape.roots if root.x <= shape.hi]
-        if shape.symmetry == "odd" and not roots:  # the error is absolute, but x is still a factor
-            roots = [Zero(Fraction(0), Fraction(1), True)]
         if any(root.x or root.order % 2 != (shape.symmetry == "odd") for root in roots):
             return None
         piece = Piece(shape.lo, shape.hi, Fraction(0), roots[0] if roots else None, step=2)

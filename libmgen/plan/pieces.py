@@ -21,6 +21,7 @@ from libmgen.plan.target import Target
 
 _SPARE_NODES = 7  # beyond the highest degree, so that aliasing shows
 _SAFETY = 1.04  # the certifier's claims leave the provers some room
+_GEOMETRIC_GRID = 2.0 ** np.linspace(-5.0, 0.0, 160)
 _GRID = np.linspace(0.0, 1.0, 24)
 
 
@@ -72,6 +73,9 @@ class PieceModel:
         self._fits: dict[tuple[Form, int], PieceFit | None] = {}
         self._polynomials: dict[int, list[Fraction]] = {}
         self._order = int(piece.root.order * (2 if piece.cap else 1)) if piece.root else 0
+        # Toward a zero, f passes through every binade. A square root there is judged on one of
+        # them point by point, since its own rounding leaves nothing to spare.
+        self._sweeping = self._order > 0 and not (piece.cap and piece.center)
         if piece.lo == piece.hi:
             self._sample_point(function)
         else:
@@ -132,13 +136,15 @@ class PieceModel:
         self._series = (to_series * arb_mat(len(nodes), 1, quotients)).entries()
         factor = np.array([float(f) for f in factors])
         f = factor * np.array([float(q) for q in quotients])
-        self._least_squares(chebyshev, np.abs(factor) / self._units(f, 0.99))
+        self._least_squares(chebyshev, np.abs(factor) / self._units(f, self._order > 0))
 
         low, high = (float(end / width) for end in ends)
         self._t = low + (high - low) * _GRID
         if self._t0 != 0 and low <= 0 <= high:  # next to an irrational root, c0 is all of f
             nearest = float(to_arb(format.ulp(piece.center)) / width)
             self._t = np.append(self._t, [t for t in (-nearest, nearest) if low <= t <= high])
+        if self._order and not self._sweeping:
+            self._t = high * _GEOMETRIC_GRID
         self._t = self._t[self._t != 0] if self._order else self._t
 
     def _set_scale(self, largest: arb, reach: int) -> None:
@@ -153,14 +159,14 @@ class PieceModel:
             self._allowed = max(min(self._allowed - 0.5, 1.0), self._allowed - 1)
         self._allowed /= _SAFETY
 
-    def _units(self, f: Array, margin: float) -> Array:
+    def _units(self, f: Array, sweeping: bool) -> Array:
         if self._target.unit == "absolute":
             return np.ones_like(f)
-        size = np.maximum(np.abs(f) * margin, self._floor)
+        size = np.maximum(np.abs(f) * 0.99, self._floor)
         if self._target.unit == "relative":
             return size
         roundoff = 2.0**-self._format.precision
-        if self._order:
+        if sweeping:
             return roundoff * size
         units = 2 * roundoff * binade_floor(size)  # a neighbour's, where the binade changes
         units[1:], units[:-1] = np.minimum(units[1:], units[:-1]), np.minimum(units[1:], units[:-1])
@@ -196,14 +202,14 @@ class PieceModel:
         if any(abs(c) > 2**60 for c in exact):
             return None
         rounded, tracked = self._round(form, exact)
-        tracker = Tracker(form.format.precision, sweeping=self._order > 0)
+        tracker = Tracker(form.format.precision, self._sweeping)
         y = Evaluation(form, tracker, self._argument(form), tracked, self.piece.step).result()
         y = y or Tracked(0.0)
         if form.format != self._format:
-            y = Tracker(self._format.precision, self._order > 0).rounded(y.value, y.error)
+            y = Tracker(self._format.precision, self._sweeping).rounded(y.value, y.error)
         f = np.broadcast_to(y.value, self._t.shape)
         error = y.error - y.last if self._target.unit == "ulp" else y.error
-        rounding = float(np.max(error / self._units(f, 0.99)))
+        rounding = float(np.max(error / self._units(f, self._sweeping)))
         if self.piece.lo == self.piece.hi and self._target.unit == "ulp":
             rounding = 0.0  # the constant's own rounding is the last one
         lift = self._lift(form, f, rounding + self._misfits[n])
@@ -219,10 +225,11 @@ class PieceModel:
         return PieceFit(degree, coefficients, load, stretch, lift, tracker.ordered)
 
     def _argument(self, form: Form) -> Tracked:
-        if not self.piece.cap and subtracts_exactly(self.piece, self._format):
+        if self.piece.cap:
+            return Tracker(form.format.precision, self._sweeping).rounded(self._t, 0.0)
+        if subtracts_exactly(self.piece, self._format):
             return Tracked(self._t)
-        rounding = form.format if self.piece.cap else self._format
-        return Tracked(self._t, np.abs(self._t) * 2.0**-rounding.precision)
+        return Tracker(self._format.precision, self._sweeping).rounded(self._t, 0.0)
 
     def _round(
         self, form: Form, exact: list[Fraction]

@@ -14,7 +14,8 @@ from libmgen._exact import floor_log2, power_of_two, to_arb, to_fraction
 from libmgen.certify.certificate import unit_size
 from libmgen.errors import InputError
 from libmgen.formats import Format
-from libmgen.formula import Zero
+from libmgen.formula import Formula, Zero
+from libmgen.formula.point import Overflow
 from libmgen.kernel.program import Number, Special
 from libmgen.plan.domain import Domain
 from libmgen.plan.target import Target
@@ -56,7 +57,9 @@ def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Sh
     lo, hi = domain.lo, domain.hi
     if symmetry != "none":
         lo, hi = Fraction(0), max(hi, -lo)
-    roots = () if target.unit == "absolute" else _roots(domain, symmetry)
+    roots = _roots(domain, symmetry)
+    if target.unit == "absolute":  # zeros do not matter, but the two halves must meet
+        roots = (Zero(Fraction(0), Fraction(1), True),) if symmetry == "odd" else ()
     whole = trimmed = Shape(lo, hi, symmetry, roots=roots)
     for side in (1, -1) if symmetry == "none" else (1,):
         if tail := _tail(domain, target, trimmed, side) or _at_infinity(domain, trimmed, side):
@@ -73,8 +76,19 @@ def largest_value(domain: Domain) -> Fraction:
     """The largest finite result among a few samples."""
     format, span = domain.format, domain.hi - domain.lo
     points = (format.round(domain.lo + span * k / 64) for k in range(65))
-    results = (_rounded(domain.function.value(x, format.precision + 8), format) for x in points)
+    results = (_rounded(_value(domain, x, format.precision + 8), format) for x in points)
     return max((abs(y) for y in results if isinstance(y, Fraction)), default=Fraction(0))
+
+
+def _value(domain: Domain, x: Fraction, bits: int) -> arb:
+    """Where f is too large to evaluate, any huge number of its sign will do."""
+    try:
+        return domain.function.value(x, bits)
+    except Overflow:
+        ends = isinstance(domain.function, Formula) and domain.function.enclose(x, x, bits)
+        if not ends or ends[0] <= 0 <= ends[1]:
+            raise
+        return ends[0] if ends[0] > 0 else ends[1]
 
 
 def _roots(domain: Domain, symmetry: Symmetry) -> tuple[Zero, ...]:
@@ -98,7 +112,7 @@ def _symmetry(domain: Domain) -> Symmetry:
     points = [far, *(near * Fraction(k * k, 131) for k in range(1, 12))]
     bits = domain.format.precision + 16
     points = [domain.format.round(x) for x in points]
-    pairs = [(domain.function.value(x, bits), domain.function.value(-x, bits)) for x in points]
+    pairs = [(_value(domain, x, bits), _value(domain, -x, bits)) for x in points]
     if all(right.overlaps(left) for right, left in pairs):
         return "even"
     return "odd" if all(right.overlaps(-left) for right, left in pairs) else "none"
@@ -107,26 +121,29 @@ def _symmetry(domain: Domain) -> Symmetry:
 def _tail(domain: Domain, target: Target, shape: Shape, side: int) -> Tail | None:
     format, bits = domain.format, domain.format.precision + 16
     end, start = (shape.hi, shape.lo) if side > 0 else (shape.lo, shape.hi)
-    at_end = domain.function.value(end, bits)
+    at_end = _value(domain, end, bits)
     models: list[tuple[Number, bool]] = [(_rounded(at_end, format), False)]
     if target.unit == "absolute":
         models.append((Fraction(0), False))
     inner = end or format.round((start - end) / 2**20)
     if inner:
-        slope = _rounded(domain.function.value(inner, bits) / to_arb(inner), format)
+        slope = _rounded(_value(domain, inner, bits) / to_arb(inner), format)
         models += [(slope, True)] if isinstance(slope, Fraction) and slope else []
     best = None
     for value, linear in models:
 
         def fits(u: Fraction, value: Number = value, linear: bool = linear) -> bool:
             result = value * u if linear and isinstance(value, Fraction) else value
-            return _is_close(result, domain.function.value(u, bits), format, target)
+            return _is_close(result, _value(domain, u, bits), format, target)
 
         edge = _edge(fits, format, end, start)
         if edge is not None and (best is None or side * edge < side * best.edge):
             best = Tail(side, edge, value, linear)
     if best is None or best.edge == end:
         return None
+    if best.value in (0, Special.NEG_ZERO) and not best.linear:  # far out, the sign is lost
+        negative = _value(domain, best.edge, bits) < 0
+        best = replace(best, value=Special.NEG_ZERO if negative else Fraction(0))
     must = best.value in (Special.INF, Special.NEG_INF)
     return best if must or _is_worthwhile(domain, best.edge, end, start) else None
 
@@ -187,7 +204,7 @@ def _at_infinity(domain: Domain, shape: Shape, side: int) -> Tail | None:
     format, end = domain.format, shape.hi if side > 0 else shape.lo
     if abs(end) != format.max_finite:
         return None
-    before, last = (domain.function.value(u, 16) for u in (end / 256, end))
+    before, last = (_value(domain, u, 16) for u in (end / 256, end))
     if abs(last) > abs(before):
         return Tail(side, end, Special.INF if last > 0 else Special.NEG_INF)
     return Tail(side, end, Special.NEG_ZERO if last < 0 else Fraction(0))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from libmgen._exact import to_hex
 from libmgen.certify.certificate import Certificate
 from libmgen.emit.c import CSource, emit_c
+from libmgen.formats import DOUBLE_DOUBLE
 from libmgen.kernel.kernel import Kernel
 
 _OUTSIDE = {
@@ -32,6 +33,8 @@ class Record:
         lo = "-inf" if kernel.lo == -format.max_finite else to_hex(kernel.lo)
         hi = "inf" if kernel.hi == format.max_finite else to_hex(kernel.hi)
         outside = "" if (lo, hi) == ("-inf", "inf") else _OUTSIDE[kernel.outside]
+        if format == DOUBLE_DOUBLE:
+            outside += " The high word decides."
         summary = [
             f"{kernel.name}: {self.function} in {format}.",
             f"Domain: [{lo}, {hi}]. {outside}".strip(),
