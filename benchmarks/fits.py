@@ -127,7 +127,7 @@ def sollya_totals(case):
 
 
 def against_sollya():
-    print(f"{'fit':58}{'total':>10}{'/floor':>8}{'/Sollya':>9}{'ms':>8}{'Sollya ms':>11}")
+    print(f"{'fit':58}{'total':>10}{'/floor':>8}{'/Sollya':>11}{'ms':>8}{'Sollya ms':>11}")
     error_ratios, time_ratios = [], []
     for case in CASES:
         fits, seconds = timed_fits(case)
@@ -137,14 +137,14 @@ def against_sollya():
         try:
             totals, theirs = sollya_totals(case)
         except (ToolError, InputError) as error:
-            print(f"{line}{'':9}{1e3 * seconds:8.1f}  {error}")
+            print(f"{line}{'':11}{1e3 * seconds:8.1f}  {error}")
             continue
         ratio = max(found.total / total for found, total in zip(fits, totals, strict=True))
         error_ratios.append(ratio)
         time_ratios.append(seconds / theirs)
-        print(f"{line}{ratio:9.4g}{1e3 * seconds:8.1f}{1e3 * theirs:11.1f}", flush=True)
+        print(f"{line}{ratio:11.5g}{1e3 * seconds:8.1f}{1e3 * theirs:11.1f}", flush=True)
         if math.inf in totals:
-            print(f"  fpminimax failed on {totals.count(math.inf)}; their time is left out of its")
+            print(f"  fpminimax failed on {totals.count(math.inf)}; its time leaves those out")
     print(f"error over fpminimax's, geometric mean {statistics.geometric_mean(error_ratios):.3g}")
     return [
         report("cases compared", len(error_ratios), 30, at_least=True),

@@ -63,8 +63,8 @@ def _around_peaks(frame: Frame, parts: Array, tolerance: float) -> list[float]:
     fall = (signs * steps[:, 1:]).sum(axis=0) / (top * after)
     bend = np.maximum(rise - fall, 1e-30)
     shift = (rise * after + fall * before) / (2 * bend)
-    # The parabola is itself wrong by about the square of its drop over the three points.
-    doubt = bend * (shift**2 + 0.002 * np.minimum(bend, 1))
+    # The parabola is itself wrong by a cubic term, guessed from its drop over the three points.
+    doubt = bend * (shift**2 + 0.01 * np.sqrt(np.minimum(bend, 1)))
     before[1:] *= 0.7  # a vertex nearer to a neighbour is that neighbour's
     after[:-1] *= 0.7
     open_peaks = (-before < shift) & (shift < after) & (doubt > tolerance)

@@ -13,7 +13,7 @@ from libmgen._exact import from_hex
 from libmgen._tools import find_tool, run_tool
 from libmgen.api.fit import fit, fit_problem
 from libmgen.fit.assess import error_curves, errors_of
-from libmgen.fit.polynomial import rounded_remez
+from libmgen.fit.polynomial import rounded_remez, solve
 
 B = "0x1.8f5c2p-1"
 ARCSINE = {"format": "extended", "error": "relative"}
@@ -59,9 +59,12 @@ def test_table_2(scheme, printed):
 
 
 def test_rounded_remez_has_the_papers_error():
-    baseline = rounded_remez(fit_problem("asin(x)", f"0.5:{B}", 23, **ARCSINE))
-    assert math.log2(baseline.evaluation) == pytest.approx(-29.34, abs=0.02)
-    assert baseline.approximation > 2**-35  # the paper has 2^-30.67; each rounding is luck
+    problem = fit_problem("expm1(x)", "-1/4:1/4", 5, error="relative", round_coefficients=True)
+    # The model charges for rounding the coefficients, so the paper scores the real ones.
+    minimax = solve(problem.without_rounding(), "none")
+    assert float(errors_of(problem, minimax.coefficients).total) == near(2.973e-7, 0.0005)
+    sollya = "0x1p0 0x1.ffff8ep-2 0x1.5555b6p-3 0x1.5638d8p-5 0x1.11110ap-7"
+    assert rounded_remez(problem).coefficients == tuple(map(from_hex, sollya.split()))
 
 
 @pytest.mark.parametrize(
