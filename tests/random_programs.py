@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE
 from libmgen.kernel.builder import Builder
-from libmgen.kernel.program import Kind, Op, Special, Table
+from libmgen.kernel.program import INTEGER_BITS, Kind, Op, Special, Table
 
 NAMES = ["", "", "", "", "", "p", "p", "x", "v", "float", "fma", "NAN", "p_0", "k_rounded", "2 é"]
 ARITY = {Op.ADD: 2, Op.SUB: 2, Op.MUL: 2, Op.FMA: 3, Op.DIV: 2, Op.SQRT: 1}
@@ -33,7 +33,11 @@ def random_arguments(rng, format, count):
 
 
 def random_table(rng, format, rows, columns):
-    values = tuple(tuple(random_number(rng, format) for _ in range(columns)) for _ in range(rows))
+    def entry():
+        whole = isinstance(format, Kind)
+        return rng.getrandbits(INTEGER_BITS[format]) if whole else random_number(rng, format)
+
+    values = tuple(tuple(entry() for _ in range(columns)) for _ in range(rows))
     return Table("table", format, tuple(f"c{k}" for k in range(columns)), values)
 
 
@@ -58,6 +62,7 @@ class RandomProgram:
     def build(self, steps=30):
         builder, rng = self.builder, self.rng
         makers = [self.compute] * 5 + [self.residual, self.exact, self.select, self.look_up]
+        makers += [self.from_integer, self.from_integer, self.rare]
         for _ in range(steps):
             if rng.random() < 0.15:
                 builder.step("a note with */ and ??/ in it")
@@ -115,7 +120,11 @@ class RandomProgram:
     def condition(self):
         builder, rng = self.builder, self.rng
         if rng.random() < 0.25:
-            return builder.exact(Op.BOTH, self.condition(), self.condition())
+            return builder.exact(
+                rng.choice([Op.BOTH, Op.EITHER]), self.condition(), self.condition()
+            )
+        if rng.random() < 0.15:
+            return builder.exact(Op.NOT, self.condition())
         op = rng.choice([Op.LT, Op.LE, Op.EQ])
         if rng.random() < 0.7:
             format = rng.choice(self.formats)
@@ -130,6 +139,46 @@ class RandomProgram:
     def select(self):
         format = self.rng.choice(self.formats)
         return self.builder.select(self.condition(), self.pick(format), self.pick(format))
+
+    def integer(self, kind, depth=3):
+        builder, rng = self.builder, self.rng
+        if not depth:
+            return builder.resize(builder.bits(self.encoded()), kind)
+        value, count = self.integer(kind, depth - 1), rng.randrange(INTEGER_BITS[kind])
+        other = builder.integer(rng.getrandbits(rng.choice([32, 64])), kind)
+        if rng.random() < 0.3:
+            rows = rng.choice(TABLE_ROWS)
+            table = random_table(rng, kind, rows, rng.randint(1, 3))
+            row = row_below(builder, self.encoded(), rows)
+            for column in table.columns:
+                other = builder.exact(Op.IXOR, other, builder.lookup(table, column, row))
+        if rng.random() < 0.4:
+            shifts = [builder.shift_left, builder.shift_right, builder.shift_right_signed]
+            return rng.choice(shifts)(value, count)
+        return builder.exact(rng.choice([Op.IMUL, Op.IMUL, Op.IOR, Op.IXOR]), value, other)
+
+    def from_integer(self):
+        value = self.integer(self.rng.choice(list(INTEGER_BITS)))
+        if self.rng.random() < 0.5:
+            return self.builder.to_float(value, self.rng.choice([BINARY32, BINARY64]))
+        return self.builder.from_bits(value)
+
+    def rare(self, depth=2):
+        """Results that share a condition and some values, and may have rare cases of their own."""
+        builder, rng = self.builder, self.rng
+        condition, usual = self.condition(), list(self.values)
+        makers = [self.compute, self.residual, self.look_up] + [
+            lambda: self.rare(depth - 1)
+        ] * depth
+        for _ in range(3):
+            self.values.append(builder.named(rng.choice(NAMES), rng.choice(makers)()))
+        unusual, self.values = self.values[-3:], usual
+        for value in unusual:
+            format = builder.format_of(value)
+            fresh = builder.convert(self.compute(), format)
+            chosen = builder.rarely(condition, value, rng.choice([fresh, self.pick(format)]))
+            self.values.append(builder.named(rng.choice(NAMES), chosen))
+        return self.values.pop()
 
     def look_up(self):
         builder, rng = self.builder, self.rng

@@ -100,6 +100,7 @@ def _template_values(
         "tables": [table_definition(table) for table in tables.values()],
         "parameter": scalar.parameter(),
         "body": body,
+        "branches": bool(listing.branches),
         "helpers": _helpers(name, body),
         "vectors": [(vector, _helpers(name, vector.body)) for vector in vectors],
     }

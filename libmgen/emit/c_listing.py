@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
 
+from libmgen.emit.c_branches import Branch, with_branches
 from libmgen.emit.c_names import Names, identifier
 from libmgen.emit.c_text import is_plain, note_lines
 from libmgen.formats import BINARY64, Format
@@ -15,7 +16,8 @@ _MOST_FOLDED = 4  # operations in one statement
 _INPUTS = (Op.INPUT, Op.INPUT_LOW)
 _SUMS = (Op.ADD, Op.SUB)
 _PRODUCTS = (Op.MUL, Op.FMA)
-_SEEN_THROUGH = (Op.NEG, Op.ABS, Op.MIN, Op.MAX, Op.FLIPSIGN, Op.SELECT, Op.CONVERT)
+_SEEN_THROUGH: tuple[Op, ...] = (Op.NEG, Op.ABS, Op.MIN, Op.MAX, Op.FLIPSIGN, Op.SELECT, Op.CONVERT)
+_SEEN_THROUGH += (Op.RARE, Op.BITS, Op.FROM_BITS, Op.IAND, Op.IOR, Op.IXOR)
 _DEFAULT_NAMES = {
     Op.INPUT: "x",
     Op.INPUT_LOW: "x_low",
@@ -36,7 +38,12 @@ _DEFAULT_NAMES = {
     Op.LE: "within",
     Op.EQ: "equal",
     Op.BOTH: "both",
+    Op.EITHER: "either",
+    Op.NOT: "otherwise",
     Op.SELECT: "chosen",
+    Op.RARE: "chosen",
+    Op.FROM_BITS: "assembled",
+    Op.TO_FLOAT: "converted",
     Op.BITS: "bits",
     Op.LOOKUP: "entry",
 }
@@ -65,10 +72,18 @@ class Listing:
     closing: tuple[str, ...]
     fenced: frozenset[int]
     unused: frozenset[int]
+    branches: tuple[Branch, ...]
+
+    def usual_nodes(self) -> list[int]:
+        """The places of what runs when no rare condition holds."""
+        skipped = {place for branch in self.branches for place in branch.body}
+        return [place for place in range(len(self.program.nodes)) if place not in skipped]
 
 
 def lay_out(program: Program, scope: Names, *, fold: bool = True) -> Listing:
+    """Without `fold`, every node gets a statement and a RARE is no more than a SELECT."""
     program = _without_residuals(program)
+    program, branches = with_branches(program) if fold else (program, ())
     nodes = program.nodes
     users: list[list[int]] = [[] for _ in nodes]
     for place, node in enumerate(nodes):
@@ -81,8 +96,13 @@ def lay_out(program: Program, scope: Names, *, fold: bool = True) -> Listing:
     def statement_of(place: int) -> int:
         return statement_of(users[place][0]) if place in folded else place
 
+    def block_of(place: int) -> Branch | None:
+        """The innermost branch in which the value's variable is declared."""
+        return next((b for b in branches if b.body.start <= place < b.results.start), None)
+
     names: dict[int, str] = {}
-    variables: dict[tuple[str, Type, int], dict[str, int]] = {}  # each with its last reader
+    variables: dict[tuple[object, ...], dict[str, int]] = {}  # each with its last reader
+    holders_of: dict[int, dict[str, int]] = {}
     constants, statements = [], []
     heading: tuple[str, ...] = ()
     for place, node in enumerate(nodes):
@@ -98,8 +118,17 @@ def lay_out(program: Program, scope: Names, *, fold: bool = True) -> Listing:
                 names[place] = scope.fresh(base)
                 constants.append(place)
         else:
-            holders = variables.setdefault((base, node.type, lane_bits(nodes, place)), {})
+            block = block_of(place)
+            holders = variables.setdefault((base, node.type, lane_bits(nodes, place), block), {})
             free = [name for name, last in holders.items() if last <= place]
+            if node.op is Op.RARE and fold:
+                # The variable of the usual value is overwritten, if nothing reads it later.
+                usual, free = node.args[2], []
+                if usual in holders_of and block_of(usual) == block:
+                    alike = node.name in ("", nodes[usual].name) or not nodes[usual].name
+                    if alike and holders_of[usual][names[usual]] == place:
+                        holders, free = holders_of[usual], [names[usual]]
+            holders_of[place] = holders
             names[place] = free[0] if free else scope.fresh(base)
             holders[names[place]] = max(map(statement_of, users[place]))
             statements.append(Statement(place, not free, heading))
@@ -112,6 +141,7 @@ def lay_out(program: Program, scope: Names, *, fold: bool = True) -> Listing:
         heading,
         frozenset(place for place in range(len(nodes)) if _needs_fence(nodes, users, place)),
         frozenset(place for place in range(len(nodes)) if not users[place]),
+        branches,
     )
 
 
@@ -159,9 +189,11 @@ def _folded(program: Program, users: list[list[int]]) -> set[int]:
 
     def may_fold(place: int) -> bool:
         node = nodes[place]
-        if not node.args or len(users[place]) != 1:
+        if not node.args or len(users[place]) != 1 or node.op is Op.RARE:
             return False
         user = users[place][0]
+        if user < len(nodes) and nodes[user].op is Op.RARE and nodes[user].args[1] != place:
+            return False
         if node.op is Op.LOOKUP and user < len(nodes) and nodes[user].op is not Op.CONVERT:
             return True  # read where it is used, so that it holds no register until then
         if node.name or any(later.note for later in nodes[place + 1 : user + 1]):
@@ -198,6 +230,9 @@ def _default_name(
     node = nodes[place]
     if any(user < len(nodes) and nodes[user].op is Op.LOOKUP for user in users[place]):
         return "row"
+    for user in (nodes[user] for user in users[place] if user < len(nodes)):
+        if user.op is Op.RARE and user.args[2] == place and user.name:
+            return identifier(user.name, "usual")
     if node.op is Op.LOOKUP and isinstance(node.value, tuple):
         return identifier(program.tables[node.value[0]].columns[node.value[1]], "entry")
     if _is_polynomial_step(nodes, place):

@@ -5,7 +5,7 @@ from typing import cast
 
 from libmgen._exact import to_hex
 from libmgen.emit._render import render
-from libmgen.emit.c_scalar import INTEGER_PATTERNS, Writer
+from libmgen.emit.c_scalar import Writer
 from libmgen.emit.c_tables import StoredTable, braced
 from libmgen.emit.c_text import HALF_FORMATS, VALUE_TYPES, fill, literal
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
@@ -20,6 +20,7 @@ _EXACT = {
     Op.MAX: "mpfr_set({y}, mpfr_greater_p({0}, {1}) ? {0} : {1}, MPFR_RNDN)",
     Op.FLIPSIGN: "mpfr_setsign({y}, {0}, !mpfr_signbit({0}) != !mpfr_signbit({1}), MPFR_RNDN)",
     Op.SELECT: "mpfr_set({y}, {0} ? {1} : {2}, MPFR_RNDN)",
+    Op.RARE: "mpfr_set({y}, {0} ? {1} : {2}, MPFR_RNDN)",
 }
 _COMPARISONS = {Op.LT: "mpfr_less_p", Op.LE: "mpfr_lessequal_p", Op.EQ: "mpfr_equal_p"}
 
@@ -58,9 +59,12 @@ class MpfrWriter(Writer):
     def _integer(self, node: Node, operands: list[str]) -> str:
         if node.op is Op.CONST:
             return literal(node.value, node.type)
+        if node.op is Op.LOOKUP:
+            table, column = cast(tuple[int, int], node.value)
+            return self._tables[table].entry(operands[0], column)
         source = self._nodes[node.args[-1]].type
         if isinstance(source, Kind):
-            return fill(INTEGER_PATTERNS[node.op], *operands, value=node.value)
+            return self._on_integers(node, operands)
         if node.op is Op.BITS:
             return f"{self._name}_bits{'f' * (source == BINARY32)}({_get(operands[0], source)})"
         return f"{_COMPARISONS[node.op]}({', '.join(operands)}) != 0"
@@ -81,6 +85,8 @@ class MpfrWriter(Writer):
             if format in VALUE_TYPES:
                 return _set(name, "argument", format)
             return f"{self._name}_fit_{format}({name}, mpfr_set({name}, argument, MPFR_RNDN))"
+        if node.op in (Op.FROM_BITS, Op.TO_FLOAT):
+            return _set(name, self._on_integers(node, operands), format)
         if node.op in ARITHMETIC:
             function = "set" if node.op is Op.CONVERT else node.op.value
             call = f"mpfr_{function}({name}, {', '.join(operands)}, MPFR_RNDN)"
@@ -112,9 +118,9 @@ def table_definition(table: StoredTable) -> str:
     return render("c/table_rows.j2", table=table, type=None, lines=lines, rows=table.rows)
 
 
-def _quoted(value: Fraction) -> str:
+def _quoted(value: Fraction | int) -> str:
     """Adjacent string literals, so that a long number can be broken over lines."""
-    text = to_hex(value)
+    text = to_hex(Fraction(value))
     return " ".join(
         f'"{text[k : k + _DIGITS_A_LINE]}"' for k in range(0, len(text), _DIGITS_A_LINE)
     )

@@ -62,7 +62,8 @@ _RESERVED_FORM = re.compile(
     r"|(M|FP|FLT|DBL|LDBL|HUGE|MATH|MPFR|GMP|LIBMGEN|EXIT|RAND|SIZE|PTRDIFF|WCHAR)_[A-Z0-9].*"
 )
 _HELPER = re.compile(
-    r"array|driver|join|pair|scalar|avx[0-9]+|set_range|(sqrt|min|max|flipsign|rounded|bits|select)[fl]?"
+    r"array|driver|join|pair|scalar|avx[0-9]+|set_range|blocks"
+    r"|(sqrt|min|max|flipsign|rounded|bits|from_bits|select)[fl]?"
     r"|(from|to|round|fit)_(extended|(binary|bfloat|p)[0-9]+l?)|.*_(ps|pd|epi32|epi64)"
 )
 _CALLED = _words("fma fmaf fmal fabs fabsf fabsl memcpy offsetof signbit")

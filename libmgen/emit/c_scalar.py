@@ -1,8 +1,11 @@
 """The body of the scalar function, in native C."""
 
+from collections.abc import Sequence
+from itertools import dropwhile
 from typing import cast
 
-from libmgen.emit.c_listing import Listing
+from libmgen.emit.c_branches import Branch
+from libmgen.emit.c_listing import Listing, Statement
 from libmgen.emit.c_tables import StoredTable
 from libmgen.emit.c_text import (
     HALF_FORMATS,
@@ -13,7 +16,7 @@ from libmgen.emit.c_text import (
     literal,
 )
 from libmgen.formats import DOUBLE_DOUBLE
-from libmgen.kernel.program import Kind, Node, Op
+from libmgen.kernel.program import INTEGER_BITS, Kind, Node, Op
 
 OPERATORS = {Op.ADD: "+", Op.SUB: "-", Op.MUL: "*", Op.DIV: "/"}
 INTEGER_PATTERNS = {
@@ -23,11 +26,22 @@ INTEGER_PATTERNS = {
     Op.LE: "{0} <= {1}",
     Op.EQ: "{0} == {1}",
     Op.BOTH: "{0} & {1}",
+    Op.EITHER: "{0} | {1}",
+    Op.NOT: "!{0}",
     Op.SELECT: "{0} ? {1} : {2}",
+    Op.RARE: "{0} ? {1} : {2}",
+    Op.FROM_BITS: "{name}_from_bits{f}({0})",
+    Op.TO_FLOAT: "({type})(int32_t){0}",
+    Op.RESIZE: "({type}){0}",
     Op.IADD: "{0} + {1}",
     Op.ISUB: "{0} - {1}",
+    Op.IMUL: "{0} * {1}",
     Op.IAND: "{0} & {1}",
+    Op.IOR: "{0} | {1}",
+    Op.IXOR: "{0} ^ {1}",
+    Op.SHL: "{0} << {value}",
     Op.SHR: "{0} >> {value}",
+    Op.SAR: "({type})((int{width}_t){0} >> {value})",
 }
 _PATTERNS = INTEGER_PATTERNS | {
     Op.FMA: "fma{f}({0}, {1}, {2})",
@@ -52,8 +66,61 @@ class Writer:
         self._name = name
         self._tables = tables
 
+    def _on_integers(self, node: Node, operands: Sequence[str]) -> str:
+        """An operation whose operands are integers or conditions."""
+        fields = {"type": VALUE_TYPES[node.type], "width": INTEGER_BITS.get(node.type)}
+        pattern = INTEGER_PATTERNS[node.op]
+        return fill(
+            pattern, *operands, name=self._name, f=_suffix(node), value=node.value, **fields
+        )
 
-class ScalarWriter(Writer):
+
+class NativeWriter(Writer):
+    """Writes the statements in order, with an `if` round those of each rare case."""
+
+    def __init__(self, listing: Listing, name: str, tables: dict[int, StoredTable]) -> None:
+        super().__init__(listing, name, tables)
+        self._lines: list[str] = []
+
+    def _assign_value(self, statement: Statement) -> None:
+        raise NotImplementedError
+
+    def _assign_usual(self, place: int) -> None:
+        """Declare the variable of a RARE, with the value that it has if the branch is not taken."""
+        raise NotImplementedError
+
+    def _asks(self, condition: int) -> str:
+        raise NotImplementedError
+
+    def _write_block(self, statements: Sequence[Statement], within: Branch | None = None) -> None:
+        inner = [b for b in self._listing.branches if within is None or _lies_in(b, within)]
+        done = -1
+        for statement in statements:
+            if statement.place <= done:
+                continue
+            if around := [branch for branch in inner if statement.place in branch.body]:
+                done = around[-1].body[-1]
+                self._write_branch(
+                    around[-1], [s for s in statements if s.place in around[-1].body]
+                )
+                continue
+            if within is None or statement.place not in within.results:
+                self._lines += statement.heading
+            self._assign_value(statement)
+
+    def _write_branch(self, branch: Branch, statements: Sequence[Statement]) -> None:
+        for statement in statements[-len(branch.results) :]:
+            self._lines += statement.heading
+            if statement.declares:
+                self._assign_usual(statement.place)
+        self._lines.append(f"if (LIBMGEN_UNLIKELY({self._asks(branch.condition)}))")
+        start = len(self._lines)
+        self._write_block(statements, branch)
+        block = dropwhile(lambda line: not line, self._lines[start:])
+        self._lines[start:] = ["  {", *(f"    {line}" for line in block), "  }"]
+
+
+class ScalarWriter(NativeWriter):
     def parameter(self) -> str:
         if self._program.format == DOUBLE_DOUBLE or self._program.format in HALF_FORMATS:
             return "argument"
@@ -65,12 +132,27 @@ class ScalarWriter(Writer):
             f"const {VALUE_TYPES[node.type]} {listing.names[p]} = {literal(node.value, node.type)};"
             for p, node in ((p, self._nodes[p]) for p in listing.constants)
         ]
-        lines += ["", *self._inputs()]
-        for statement in listing.statements:
-            place = statement.place
-            type = f"{VALUE_TYPES[self._nodes[place].type]} " if statement.declares else ""
-            lines += [*statement.heading, f"{type}{listing.names[place]} = {self._value(place)};"]
-        return [*lines, *listing.closing, self._result()]
+        self._lines = [*lines, "", *self._inputs()]
+        self._write_block(listing.statements)
+        return [*self._lines, *listing.closing, self._result()]
+
+    def _assign_value(self, statement: Statement) -> None:
+        place, node = statement.place, self._nodes[statement.place]
+        if node.op is Op.RARE:
+            self._assign(place, self._operand(node.args[1]), declares=False)
+        else:
+            self._assign(place, self._value(place), statement.declares)
+
+    def _assign_usual(self, place: int) -> None:
+        self._assign(place, self._operand(self._nodes[place].args[2]), declares=True)
+
+    def _asks(self, condition: int) -> str:
+        return self._operand(condition)
+
+    def _assign(self, place: int, value: str, declares: bool) -> None:
+        type = f"{VALUE_TYPES[self._nodes[place].type]} " if declares else ""
+        if value != self._listing.names[place]:
+            self._lines.append(f"{type}{self._listing.names[place]} = {value};")
 
     def _inputs(self) -> list[str]:
         format, lines = self._program.format, []
@@ -120,10 +202,13 @@ class ScalarWriter(Writer):
                 wide = "l" if _suffix(source) == "l" else ""
                 return f"{self._name}_round_{node.type}{wide}({operands[0]})"
             return fill("({type}){0}", *operands, type=VALUE_TYPES[node.type])
-        patterns = INTEGER_PATTERNS if isinstance(source.type, Kind) else _PATTERNS
-        return fill(
-            patterns[node.op], *operands, name=self._name, f=_suffix(source), value=node.value
-        )
+        if isinstance(source.type, Kind):
+            return self._on_integers(node, operands)
+        return fill(_PATTERNS[node.op], *operands, name=self._name, f=_suffix(source))
+
+
+def _lies_in(inner: Branch, outer: Branch) -> bool:
+    return outer.body.start <= inner.body.start and inner.body.stop < outer.body.stop
 
 
 def _suffix(node: Node) -> str:

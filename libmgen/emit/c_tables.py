@@ -11,9 +11,9 @@ from libmgen.emit.c_names import Names, identifier
 from libmgen.emit.c_targets import INSTRUCTION_SETS, InstructionSet
 from libmgen.emit.c_text import VALUE_TYPES, WIDTH, literal
 from libmgen.formats import BINARY32, BINARY64, Format
-from libmgen.kernel.program import Op, Program
+from libmgen.kernel.program import INTEGER_BITS, Op, Program, Type
 
-_ENTRY_BYTES = {"float": 4, "double": 8, "long double": 16}
+_ENTRY_BYTES = {"float": 4, "double": 8, "long double": 16, "uint32_t": 4, "uint64_t": 8}
 
 
 class TableMethod(StrEnum):
@@ -23,9 +23,9 @@ class TableMethod(StrEnum):
     SCALAR = "scalar"  # there is no vector code for this format
 
 
-def table_method(format: Format, rows: int, columns: int, target: InstructionSet) -> TableMethod:
+def table_method(format: Type, rows: int, columns: int, target: InstructionSet) -> TableMethod:
     """How the target reads `columns` entries at one row."""
-    if format not in (BINARY32, BINARY64):
+    if format not in (BINARY32, BINARY64, *INTEGER_BITS):
         return TableMethod.SCALAR
     # A lone column has no neighbours to share the cost of finding each lane's row.
     if rows <= target.most_permuted[8 * entry_bytes(format)] * (2 if columns == 1 else 1):
@@ -33,9 +33,7 @@ def table_method(format: Format, rows: int, columns: int, target: InstructionSet
     return TableMethod.GATHER if columns == 1 else TableMethod.TRANSPOSE
 
 
-def table_bytes(
-    format: Format, rows: int, columns: int, target: InstructionSet | None = None
-) -> int:
+def table_bytes(format: Type, rows: int, columns: int, target: InstructionSet | None = None) -> int:
     """The data compiled for a target, padding included; with no target, the most of any."""
     if target is None:
         return max(table_bytes(format, rows, columns, each) for each in INSTRUCTION_SETS)
@@ -46,7 +44,7 @@ def table_bytes(
     return length * columns * entry_bytes(format)
 
 
-def row_pieces(format: Format, columns: int, target: InstructionSet) -> list[range]:
+def row_pieces(format: Type, columns: int, target: InstructionSet) -> list[range]:
     """The columns of each load from a row. The last overlaps the one before it if it can."""
     lengths = [size // entry_bytes(format) for size in target.row_load_bytes]
     pieces, done = [], 0
@@ -58,14 +56,14 @@ def row_pieces(format: Format, columns: int, target: InstructionSet) -> list[ran
     return pieces
 
 
-def entry_bytes(format: Format) -> int:
+def entry_bytes(format: Type) -> int:
     """A format with no C type is stored as text: a pointer and its hexadecimal digits."""
     if format in VALUE_TYPES:
         return _ENTRY_BYTES[VALUE_TYPES[format]]
-    return 8 + format.precision // 4 + 12
+    return 8 + cast(Format, format).precision // 4 + 12
 
 
-def column_length(format: Format, rows: int) -> int:
+def column_length(format: Type, rows: int) -> int:
     """A permuted column fills 32 bytes, or whole lines of 64."""
     unit = (32 if rows * entry_bytes(format) <= 32 else 64) // entry_bytes(format)
     return -(-rows // unit) * unit
@@ -76,9 +74,9 @@ class StoredTable:
     """The columns that a program reads, as an array of rows or as a structure of columns."""
 
     name: str
-    format: Format
+    format: Type
     members: dict[int, str]  # by the column's place in the program's table
-    rows: tuple[tuple[Fraction, ...], ...]
+    rows: tuple[tuple[Fraction | int, ...], ...]
     by_columns: bool
     spare_rows: int
 
@@ -158,13 +156,13 @@ def _packed(items: Sequence[str], indent: int) -> list[str]:
 
 
 def _permuted_by_all(
-    format: Format, rows: int, columns: int, targets: Sequence[InstructionSet]
+    format: Type, rows: int, columns: int, targets: Sequence[InstructionSet]
 ) -> bool:
     methods = {table_method(format, rows, columns, target) for target in targets}
     return methods == {TableMethod.PERMUTE}
 
 
-def _spare_rows(format: Format, rows: int, columns: int, targets: Sequence[InstructionSet]) -> int:
+def _spare_rows(format: Type, rows: int, columns: int, targets: Sequence[InstructionSet]) -> int:
     """Rows of zeros at the end, for a load that is longer than a row."""
     ends = [
         row_pieces(format, columns, target)[-1].stop

@@ -48,16 +48,17 @@ def is_plain(value: object) -> bool:
 
 def literal(value: object, type: Type, *, decimal: bool = False) -> str:
     if isinstance(type, Kind):
-        assert isinstance(value, int)
-        return f"{value}u" if value < 1024 else f"{value:#x}u"
+        assert isinstance(value, int | Fraction)
+        return f"{value}u" if value < 1024 else f"{int(value):#x}u"
     c_type = VALUE_TYPES[type]
     suffix = {"float": "f", "double": "", "long double": "L"}[c_type]
     if value is Special.NEG_ZERO:
         return f"-0.0{suffix}"
     if isinstance(value, Special):
         return _SPECIALS[value] if c_type == "float" else f"({c_type}){_SPECIALS[value]}"
-    assert isinstance(value, Fraction)
-    return (repr(float(value)) if decimal and is_plain(value) else to_hex(value)) + suffix
+    assert isinstance(value, int | Fraction)
+    number = Fraction(value)
+    return (repr(float(number)) if decimal and is_plain(number) else to_hex(number)) + suffix
 
 
 def infix(operator: str, left: str, right: str) -> str:

@@ -4,17 +4,19 @@ Every value covers the same lanes, so where widths are mixed a 64-bit value take
 registers of a 32-bit one. The registers of the value p are p_0, p_1...
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import reduce
 from typing import cast
 
-from libmgen.emit.c_listing import Listing, lane_bits
+from libmgen.emit.c_branches import Branch
+from libmgen.emit.c_listing import Listing, Statement, lane_bits
 from libmgen.emit.c_names import Names
-from libmgen.emit.c_scalar import OPERATORS, Writer
+from libmgen.emit.c_scalar import OPERATORS, NativeWriter
 from libmgen.emit.c_tables import StoredTable, TableMethod, entry_bytes, row_pieces
 from libmgen.emit.c_targets import InstructionSet
 from libmgen.emit.c_text import fill, infix, literal
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE
-from libmgen.kernel.program import Kind, Op, Program, Type
+from libmgen.kernel.program import INTEGER_BITS, SHIFTS, Kind, Op, Program, Type
 
 LANES: dict[Type, str] = {BINARY32: "ps", BINARY64: "pd", Kind.U32: "epi32", Kind.U64: "epi64"}
 
@@ -23,16 +25,21 @@ def can_vectorise(program: Program) -> bool:
     return all(node.type in LANES or node.type is Kind.BOOL for node in program.nodes)
 
 
-def interleaving(program: Program, methods: Collection[TableMethod]) -> int:
+def interleaving(listing: Listing, methods: Collection[TableMethod]) -> int:
     """How many vectors of the widest lanes go through the function side by side.
 
     The processor overlaps short kernels by itself. It needs help with a long chain of dependent
     operations, and with the wait for table rows.
     """
     depths: list[int] = []
-    for node in program.nodes:
-        depths.append(max((depths[arg] + 1 for arg in node.args), default=0))
-    operations = sum(bool(node.args) and node.op is not Op.LOOKUP for node in program.nodes)
+    for node in listing.program.nodes:
+        if node.op is Op.RARE:
+            depths.append(depths[node.args[2]])
+        else:
+            depths.append(max((depths[arg] + 1 for arg in node.args), default=0))
+    depths = [depths[place] for place in listing.usual_nodes()]
+    usual = [listing.program.nodes[place] for place in listing.usual_nodes()]
+    operations = sum(bool(node.args) and node.op is not Op.LOOKUP for node in usual)
     if operations > 3 * max(depths):  # enough to do at once already, and registers are short
         return 1
     if TableMethod.TRANSPOSE in methods or max(depths) >= 22:
@@ -40,7 +47,7 @@ def interleaving(program: Program, methods: Collection[TableMethod]) -> int:
     return 2 if methods or max(depths) >= 14 else 1
 
 
-class VectorWriter(Writer):
+class VectorWriter(NativeWriter):
     def __init__(
         self,
         listing: Listing,
@@ -52,13 +59,15 @@ class VectorWriter(Writer):
         super().__init__(listing, name, tables)
         self.target = target
         self._scope = scope
-        self._lines: list[str] = []
-        self._labels: list[str] = []
+        self._labels: dict[str, list[str]] = {}
         self._shared: dict[tuple[object, ...], list[str]] = {}
         self._copies: dict[int, str] = {}
         widths = [lane_bits(self._nodes, place) for place in range(len(self._nodes))]
-        chains = interleaving(self._program, {table.method(target) for table in tables.values()})
-        self.lanes = target.register_bits // min(*widths, max(widths) // chains)
+        usual = listing.usual_nodes()
+        reads = [self._nodes[p].value for p in usual if self._nodes[p].op is Op.LOOKUP]
+        methods = {tables[cast(tuple[int, int], read)[0]].method(target) for read in reads}
+        widest = max(widths[place] for place in usual if self._nodes[place].op is not Op.CONST)
+        self.lanes = target.register_bits // min(*widths, widest // interleaving(listing, methods))
         self.paired = self._program.format == DOUBLE_DOUBLE
         self.lane = self._lane(self._program.outputs[0])
         self.register_type = target.types[self.lane]
@@ -67,7 +76,7 @@ class VectorWriter(Writer):
         self.registers = self._count(self.lane) * (2 if self.paired else 1)
         self.parameter = "v"
         lines = self._write()
-        self.body = self._labels + lines
+        self.body = [f"enum {{ {', '.join(labels)} }};" for labels in self._labels.values()] + lines
 
     def table_copies(self) -> list[str]:
         """Small tables that only this instruction set reads by columns."""
@@ -94,18 +103,32 @@ class VectorWriter(Writer):
             lines.append(f"const {self.target.types[lane]} {listing.names[place]} = {value};")
         lines.append("")
         self._read_inputs()
-        for statement in listing.statements:
-            lines += statement.heading
-            place = statement.place
-            self._assign(
-                self._operand(place), self._value(place), self._lane(place), statement.declares
-            )
+        self._write_block(listing.statements)
         lines += listing.closing
         results = [part for place in self._program.outputs for part in self._operand(place)]
         if self.registers == 1:
             return [*lines, f"return {results[0]};"]
         results += [self.spell("const", self.lane, "0.0")] * (self.registers - len(results))
         return [*lines, *(f"v[{k}] = {result};" for k, result in enumerate(results))]
+
+    def _assign_value(self, statement: Statement) -> None:
+        place = statement.place
+        declares = statement.declares and self._nodes[place].op is not Op.RARE
+        self._assign(self._operand(place), self._value(place), self._lane(place), declares)
+
+    def _assign_usual(self, place: int) -> None:
+        usual = self._operand(self._nodes[place].args[2])
+        self._assign(self._operand(place), usual, self._lane(place), declares=True)
+
+    def _asks(self, condition: int) -> str:
+        lane = self._lane(condition)
+        union = reduce(lambda a, b: self.spell("either", lane, a, b), self._operand(condition))
+        return self.spell("any", lane, union)
+
+    def _write_branch(self, branch: Branch, statements: Sequence[Statement]) -> None:
+        in_scope = dict(self._shared)
+        super()._write_branch(branch, statements)
+        self._shared = in_scope
 
     def _read_inputs(self) -> None:
         for place, node in enumerate(self._nodes):
@@ -177,11 +200,15 @@ class VectorWriter(Writer):
             case Op.CONST:
                 text = literal(node.value, node.type, decimal=True)
                 return [self.spell("const", lane, text)] * self._count(lane)
-            case Op.CONVERT:
+            case Op.CONVERT | Op.RESIZE:
                 same = self._lane(args[0]) == lane
                 return self._operand(args[0]) if same else self._resized(args[0])
             case Op.LOOKUP:
                 return self._look_up(args[0], *cast(tuple[int, int], node.value))
+            case Op.RARE:
+                operation, args = "select", (*args[:2], place)
+            case Op.IMUL if lane == "epi64" and all(map(self._fits_32_bits, args)):
+                operation = "imul_halves"
             case Op.FMA if self._nodes[args[2]].op is Op.NEG and args[2] not in self._listing.names:
                 operation, args = "fms", (*args[:2], *self._nodes[args[2]].args)
         rows = zip(*(self._at_width(arg, _bits(lane)) for arg in args), strict=True)
@@ -191,35 +218,57 @@ class VectorWriter(Writer):
             return [fill("-{0}", *operands) for operands in rows]
         if node.op in (Op.LT, Op.LE, Op.EQ):
             lane = self._lane(args[0])
-        count = [str(node.value)] if node.op is Op.SHR else []
+        count = [str(node.value)] if node.op in SHIFTS else []
         return [self.spell(operation, lane, *operands, *count) for operands in rows]
 
+    def _fits_32_bits(self, place: int) -> bool:
+        node = self._nodes[place]
+        match node.op:
+            case Op.CONST:
+                return cast(int, node.value) < 2**32
+            case Op.SHR:
+                return cast(int, node.value) >= 32
+            case Op.IAND:
+                return any(map(self._fits_32_bits, node.args))
+            case Op.LOOKUP:
+                table, column = cast(tuple[int, int], node.value)
+                return all(row[column] < 2**32 for row in self._program.tables[table].rows)
+        return node.op is Op.RESIZE
+
     def _look_up(self, row: int, which: int, column: int) -> list[str]:
+        """Integers travel as the floating-point numbers of their width."""
+        entries, type = self._entries(row, which, column), self._tables[which].format
+        if type in INTEGER_BITS:
+            return [self.spell("bits", LANES[type], entry) for entry in entries]
+        return entries
+
+    def _entries(self, row: int, which: int, column: int) -> list[str]:
         table = self._tables[which]
-        lane, member = LANES[table.format], table.members[column]
+        lane, member = _entry_lane(table), table.members[column]
+        pointer = "(const void *)" if table.format in INTEGER_BITS else ""
         method = table.method(self.target)
         if method is TableMethod.TRANSPOSE:
             return self._transposed(row, table, column)
         indices = self._at_width(row, _bits(lane))
         if method is TableMethod.GATHER:
-            return [self.spell("gather", lane, f"&{table.name}[0].{member}", i) for i in indices]
+            source = f"{pointer}&{table.name}[0].{member}"
+            return [self.spell("gather", lane, source, index) for index in indices]
         if not table.by_columns and which not in self._copies:
             self._copies[which] = self._scope.fresh(f"{table.name}_columns")
-        source = f"{self._copies.get(which, table.name)}.{member}"
+        source = f"{pointer}{self._copies.get(which, table.name)}.{member}"
         unit = 32 // entry_bytes(table.format)
         length = -(-len(table.rows) // unit) * unit
         return [self.spell(f"pick{length}", lane, source, index) for index in indices]
 
     def _transposed(self, row: int, table: StoredTable, column: int) -> list[str]:
         """Each piece of the rows is loaded when one of its columns is first needed."""
-        lane, members = LANES[table.format], list(table.members.values())
+        lane, members = _entry_lane(table), list(table.members.values())
         pieces = row_pieces(table.format, len(members), self.target)
         position = list(table.members).index(column)
         offsets = self._row_offsets(row, entry_bytes(table.format) * len(members))
-        if (key := ("labels", table.name)) not in self._shared:
-            self._shared[key] = [self._scope.fresh(f"at_{member}") for member in members]
-            self._labels.append(f"enum {{ {', '.join(self._shared[key])} }};")
-        labels = self._shared[key]
+        if table.name not in self._labels:
+            self._labels[table.name] = [self._scope.fresh(f"at_{member}") for member in members]
+        labels = self._labels[table.name]
         if (entries := ("entries", table.name, row)) not in self._shared:
             self._shared[entries] = self._parts(self._scope.fresh("entry"), lane)
             arrays = ", ".join(f"{block}[{pieces[-1].stop}]" for block in self._shared[entries])
@@ -252,6 +301,10 @@ class VectorWriter(Writer):
                 self._lines.append(self.spell("store", lane, where, scaled) + ";")
             self._lines.append(f'__asm__("" : "+m"({name})); /* Loads beat lane extractions.  */')
         return self._shared[key][0]
+
+
+def _entry_lane(table: StoredTable) -> str:
+    return "ps" if entry_bytes(table.format) == 4 else "pd"
 
 
 def _bits(lane: str) -> int:

@@ -16,8 +16,8 @@ from libmgen.kernel.semantics import INTEGER_OPERATIONS, signed
 # The least and greatest value of a node. Conditions are 0 or 1. None is unknown, infinite or NaN.
 Span = tuple[Fraction, Fraction] | None
 
-_STEERING = {Op.SELECT: (0,), Op.LOOKUP: (0,), Op.FLIPSIGN: (1,), Op.ABS: (0,)}
-_STEERING |= {Op.MIN: (0, 1), Op.MAX: (0, 1), Op.RARE: (0,), Op.FROM_BITS: (0,), Op.TO_FLOAT: (0,)}
+_STEERING: dict[Op, tuple[int, ...]] = {Op.FLIPSIGN: (1,), Op.MIN: (0, 1), Op.MAX: (0, 1)}
+_STEERING |= dict.fromkeys((*CHOICES, Op.LOOKUP, Op.ABS, Op.FROM_BITS, Op.TO_FLOAT), (0,))
 _TRUE, _FALSE = (Fraction(1), Fraction(1)), (Fraction(0), Fraction(0))
 
 

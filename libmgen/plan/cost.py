@@ -8,7 +8,7 @@ from functools import cache
 from libmgen.emit.c_tables import TableMethod, entry_bytes, row_pieces, table_bytes, table_method
 from libmgen.emit.c_targets import INSTRUCTION_SETS, InstructionSet
 from libmgen.formats import BINARY32, BINARY64, Format
-from libmgen.kernel.program import Kind, Node, Op, Program
+from libmgen.kernel.program import Kind, Node, Op, Program, Type
 from libmgen.plan.target import Preferences
 
 # Nanoseconds an element, for each unit of the features below.
@@ -41,7 +41,7 @@ _KINDS = {
 }
 _FREE = (Op.INPUT, Op.INPUT_LOW, Op.CONST)
 
-TableShape = tuple[Format, int, int]  # rows, then the columns that are read
+TableShape = tuple[Type, int, int]  # rows, then the columns that are read
 
 
 @dataclass(frozen=True)

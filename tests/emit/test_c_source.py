@@ -172,3 +172,36 @@ def test_table_bytes_are_those_compiled(target):
     for k, shape in enumerate(shapes):
         sizes = re.findall(rf"\.size\s+k{k}_table\w*, (\d+)", assembly)
         assert sum(map(int, sizes)) == table_bytes(*shape, target)
+
+
+def test_rare_results_share_one_branch_and_may_nest():
+    builder = Builder(BINARY64)
+    x, one = builder.x, builder.const(Fraction(1), BINARY64)
+    large = builder.named("large", builder.compare(Op.LT, one, x))
+    root = builder.named("root", builder.rounded(Op.SQRT, x))
+    exact = builder.named("exact", builder.compare(Op.EQ, root, x))
+    inverse = builder.rarely(
+        exact, one, builder.named("inverse", builder.rounded(Op.DIV, one, root))
+    )
+    high = builder.named("high", builder.rarely(large, root, x))
+    low = builder.named("low", builder.rarely(large, inverse, builder.sub(x, one)))
+    assert emit_function(builder.finish(builder.add(high, low)), "f").endswith(
+        "{\n"
+        "  int large = 1.0 < x;\n"
+        "  double low = x - 1.0;\n"
+        "  double high = x;\n"
+        "  if (LIBMGEN_UNLIKELY(large))\n"
+        "    {\n"
+        "      double root = f_sqrt(x);\n"
+        "      int exact = root == x;\n"
+        "      double inverse = 1.0 / root;\n"
+        "      if (LIBMGEN_UNLIKELY(exact))\n"
+        "        {\n"
+        "          inverse = 1.0;\n"
+        "        }\n"
+        "      high = root;\n"
+        "      low = inverse;\n"
+        "    }\n"
+        "  return high + low;\n"
+        "}\n"
+    )
