@@ -13,7 +13,7 @@ import time
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from libmgen.api.fit import fit, fit_problem
+from libmgen.api.fit import fit_polynomial, fit_problem
 from libmgen.errors import InputError, ToolError
 from libmgen.fit.assess import errors_of
 from libmgen.measure.fpminimax import fpminimax_all
@@ -108,7 +108,7 @@ def timed_fits(case):
     times = []
     for _ in range(3 if case.pieces == 1 else 1):
         start = time.perf_counter()
-        fits = [fit(*request, **case.options) for request in case.requests()]
+        fits = [fit_polynomial(*request, **case.options) for request in case.requests()]
         times.append(time.perf_counter() - start)
     return fits, min(times)
 
@@ -156,11 +156,13 @@ def against_sollya():
 def against_the_paper():
     met = []
     for case, floor in REFERENCE:
-        total = fit(*case.requests()[0], **case.options).total
+        total = fit_polynomial(*case.requests()[0], **case.options).total
         met.append(report(f"{case}, over the floor", total / floor, 1.05))
     for scheme, row in TABLE_2.items():
         for degree, printed in enumerate(row, 23):
-            total = fit("asin(x)", f"0.5:{B}", degree, scheme=scheme, **EXTENDED, **RELATIVE).total
+            total = fit_polynomial(
+                "asin(x)", f"0.5:{B}", degree, scheme=scheme, **EXTENDED, **RELATIVE
+            ).total
             goal = 49.0 if (scheme, degree) == ("horner", 23) else printed
             label = f"Table 2, {scheme} {degree}, correct bits"
             met.append(report(label, -math.log2(total), goal, at_least=True))

@@ -1,4 +1,4 @@
-"""Reads the type of a rational function."""
+"""Reads a degree, or the type of a rational function."""
 
 import operator
 import re
@@ -7,6 +7,16 @@ from collections.abc import Sequence
 from libmgen.errors import InputError
 
 Degrees = str | Sequence[int]
+
+
+def read_degree(degree: int | str | None) -> int | tuple[int, int] | None:
+    """N for a polynomial, or (M, N) from "M/N"."""
+    if not isinstance(degree, str):
+        return degree
+    match = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:/\s*([0-9]{1,6})\s*)?", degree)
+    if match is None:
+        raise InputError(f"degree {degree!r}: give a whole number N, or M/N")
+    return (int(match[1]), int(match[2])) if match[2] else int(match[1])
 
 
 def read_degrees(degree: Degrees) -> tuple[int, int]:

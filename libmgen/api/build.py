@@ -1,6 +1,5 @@
 """From a request to C, a certificate and proof scripts."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -8,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from libmgen.api.fit import Constant, Fix, fit
+from libmgen.api._degrees import read_degree
+from libmgen.api.fit import Constant, Fix, fit_polynomial
 from libmgen.api.request import Request
 from libmgen.certify.certifier import certify
 from libmgen.certify.scripts import cases_of, proof_scripts
@@ -101,9 +101,7 @@ def _domain(request: Request, format: Format, unit: Unit) -> Domain:
 
 def _of_one_degree(request: Request) -> tuple[Domain, Plan]:
     unit: Any = request.error or "absolute"
-    degrees = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:/\s*([0-9]{1,6})\s*)?", str(request.degree or 0))
-    if degrees is None:
-        raise InputError(f"degree {request.degree!r}: give a whole number N, or M/N")
+    degree = read_degree(request.degree)
     options: dict[str, Any] = {
         "format": request.format,
         "scheme": request.scheme or "horner",
@@ -112,9 +110,8 @@ def _of_one_degree(request: Request) -> tuple[Domain, Plan]:
         "center": request.center,
     }
     on: Any = request.on
-    if degrees[2] is None:
-        degree = None if request.degree is None else int(degrees[1])
-        polynomial = fit(request.formula, on, degree, fix=request.fix, **options)
+    if not isinstance(degree, tuple):
+        polynomial = fit_polynomial(request.formula, on, degree, fix=request.fix, **options)
         scheme, converged = polynomial.scheme, polynomial.converged
         domain = _domain(request, scheme.format, unit)
         program = polynomial_program(domain, (scheme, polynomial.coefficients))
@@ -125,12 +122,12 @@ def _of_one_degree(request: Request) -> tuple[Domain, Plan]:
         if request.fix:
             raise InputError("--fix is for polynomials, not for a rational function")
         options["format"] = request.format or BINARY32
-        rational = fit_rational(request.formula, on, (int(degrees[1]), int(degrees[2])), **options)
+        rational = fit_rational(request.formula, on, degree, **options)
         scheme, converged = rational.numerator_scheme, rational.converged
         domain = _domain(request, scheme.format, unit)
         below = rational.denominator_scheme, rational.denominator
         program = rational_program(domain, (scheme, rational.numerator), below)
-        what = f"rational function of type {degrees[1]}/{degrees[2]}"
+        what = f"rational function of type {degree[0]}/{degree[1]}"
     variable = f" in x - {float(scheme.center):.17g}" if scheme.center != Fraction(0) else ""
     explanation = [f"One {what}{variable}, by {scheme.name}."]
     explanation += [] if converged else ["The fit did not converge; a better one may exist."]

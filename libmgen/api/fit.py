@@ -28,7 +28,7 @@ Constant = str | float | Fraction
 Fix = str | Sequence[str] | Mapping[Any, Any] | None
 
 
-def fit(
+def fit_polynomial(
     formula: FunctionLike,
     on: str | tuple[Constant, Constant],
     degree: int | None = None,
@@ -88,7 +88,7 @@ def fit_problem(
     round_coefficients: bool = False,
     order: int | None = None,
 ) -> Problem:
-    """What `fit` solves for these arguments, with the powers and the centre settled."""
+    """What `fit_polynomial` solves for these arguments, with the powers and the centre settled."""
     divisor = None if weight is None else as_function(weight)
     target = make_target(as_function(formula), *parse_interval(on), error, divisor)
     if isinstance(scheme, Scheme):

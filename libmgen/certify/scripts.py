@@ -72,8 +72,11 @@ def _gappa_scripts(case: Case, cells: Sequence[Cell], subject: str) -> Iterator[
             if cell.normal:
                 claims.append(Claim(case.y, ">=", case.format.min_normal))
             goals.append(Goal(cell.lo, cell.hi, claims))
-        for start in range(0, len(goals), _CELLS_PER_GAPPA_SCRIPT):
-            chunk = goals[start : start + _CELLS_PER_GAPPA_SCRIPT]
+        # Gappa loses its way when a goal on one input has neighbours.
+        wide = [goal for goal in goals if goal.lo < goal.hi]
+        size = _CELLS_PER_GAPPA_SCRIPT
+        chunks = [wide[start : start + size] for start in range(0, len(wide), size)]
+        for chunk in chunks + [[goal] for goal in goals if goal.lo == goal.hi]:
             restated = case.restated.get(power, ())
             yield emit_gappa(case.derivation, case.trace.x, chunk, summary, case.bits, restated)
 

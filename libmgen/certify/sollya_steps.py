@@ -33,13 +33,13 @@ def sollya_steps(case: Case, cells: Sequence[Cell]) -> Iterator[Step]:
         if case.ending is Ending.OVERFLOW:
             step = _by_ranges(case, cell, f, Step(span))
         elif f and _is_plain(case, cell):
-            step = _direct(cell, Step(span))
+            step = _direct(case, cell, Step(span))
         else:
             expansion = _witness(case, cell, None if f else expansion)
             if expansion is None:
                 step = _by_ranges(case, cell, f, Step(span))
             elif f and expansion.center != case.anchor:
-                step = _direct(cell, Step(span))
+                step = _direct(case, cell, Step(span))
             else:
                 step = _by_model(case, cell, expansion, f, Step(span))
         definitions = (*([("f", f)] if f else []), *ideal, *step.definitions)
@@ -69,10 +69,14 @@ def _witness(case: Case, cell: Cell, earlier: Expansion | None) -> Expansion | N
     return last
 
 
-def _direct(cell: Cell, step: Step) -> Step:
+def _direct(case: Case, cell: Cell, step: Step) -> Step:
+    y, f, where = "y", "f", "I"
+    if case.ideal.root:  # in its own argument y is a plain polynomial, which is far quicker
+        y, where = "P" if case.ideal.denominator == 1 else "P / Q", "evaluate(z, I)"
+        f = f"f({number(case.ideal.center)} {'+' if case.ideal.sign > 0 else '-'} x^2)"
     if cell.power:
-        return replace(step, alone=f"direct(1, y / f, I, {number(cell.approximation)}, 0)")
-    return replace(step, alone=f"direct(y, f, I, {_limits(cell)})")
+        y, f = "1", f"({y}) / {f}"
+    return replace(step, alone=f"direct({y}, {f}, {where}, {_limits(cell)})")
 
 
 def _by_model(case: Case, cell: Cell, expansion: Expansion, f: str | None, step: Step) -> Step:
@@ -99,7 +103,7 @@ def _by_model(case: Case, cell: Cell, expansion: Expansion, f: str | None, step:
 def _by_ranges(case: Case, cell: Cell, f: str | None, step: Step) -> Step:
     ends = case.function_range(cell.lo, cell.hi, cell.power)
     if ends is None:
-        return _direct(cell, step) if f else step
+        return _direct(case, cell, step) if f else step
     known = interval(_outward(case, ends[0], up=False), _outward(case, ends[1], up=True))
     if case.ending is Ending.OVERFLOW:
         alone = f"apart(f, I, {number(cell.floor)}, 0)" if f else ""

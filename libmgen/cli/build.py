@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from libmgen.cli._common import FORMULA_SETTINGS, json_option, print_json
+from libmgen.cli._common import FormulaCommand, json_option, print_json
 from libmgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from libmgen.kernel.kernel import Bound
 
 
-@click.command("build", context_settings=FORMULA_SETTINGS)
+@click.command("build", cls=FormulaCommand)
 @click.argument("formula", metavar="FORMULA|SPEC.toml")
 @click.option("--on", metavar="LO:HI", help="The interval; ends may be inf.  [default: all]")
 @click.option("--format", metavar="NAME", help="The floating-point format.  [default: binary32]")

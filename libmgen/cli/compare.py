@@ -9,13 +9,13 @@ import click
 
 from libmgen.api._error_plot import check_plot
 from libmgen.api.compare import DEFAULT_SCHEMES, ComparedErrors, Comparison, compare
-from libmgen.cli._common import FORMULA_SETTINGS, json_option, print_json
+from libmgen.cli._common import FormulaCommand, json_option, print_json
 from libmgen.errors import InputError
 
 _BASELINES = {"remez": "Remez", "fpminimax": "fpminimax"}
 
 
-@click.command("compare", context_settings=FORMULA_SETTINGS)
+@click.command("compare", cls=FormulaCommand)
 @click.argument("formula")
 @click.option("--on", required=True, metavar="LO:HI", help="The interval.")
 @click.option("--degree", "-d", metavar="5:9|5,7,9", help="The degrees.")

@@ -1,14 +1,14 @@
 """libmgen fit."""
 
 import math
-import re
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from libmgen._exact import floor_log2, is_dyadic, to_hex
-from libmgen.cli._common import json_option, print_json
+from libmgen.api._degrees import read_degree
+from libmgen.cli._common import FormulaCommand, json_option, print_json
 from libmgen.errors import InputError
 from libmgen.formats import get_format
 
@@ -26,20 +26,7 @@ _POLYNOMIAL_ONLY = {
 }
 
 
-class _Command(click.Command):
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Keep a formula such as -sqrt(x) from being read as a cluster of short options."""
-        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
-        valued = {name for option in options if not option.is_flag for name in option.opts}
-        words: list[str] = []
-        for word in args:
-            short = re.fullmatch(r"-h|-d[0-9/]*|-r(.*:.*)?|--.*", word)
-            formula = word.startswith("-") and not short and not (words and words[-1] in valued)
-            words.append(f" {word}" if formula else word)
-        return super().parse_args(ctx, words)
-
-
-@click.command("fit", cls=_Command)
+@click.command("fit", cls=FormulaCommand)
 @click.argument("formula")
 @click.argument("divisor", metavar="[WEIGHT]", required=False)
 @click.option("--on", "-r", "--range", "on", required=True, metavar="LO:HI", help="The interval.")
@@ -85,19 +72,17 @@ def command(**options: Any) -> int:
     options["formula"] = options["formula"].strip()
     format = _one_of(options["format"], options["alias"], "format")
     weight = _one_of(options["weight"], options["divisor"], "weight")
-    degree = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:/\s*([0-9]{1,6})\s*)?", options["degree"] or "0")
-    if degree is None:
-        raise InputError(f"degree {options['degree']!r}: give a whole number N, or M/N")
-    if degree[2]:
-        return _rational(options, (int(degree[1]), int(degree[2])), format, weight)
+    degree = read_degree(options["degree"])
+    if isinstance(degree, tuple):
+        return _rational(options, degree, format, weight)
 
-    from libmgen.api.fit import c_function, fit
+    from libmgen.api.fit import c_function, fit_polynomial
 
     rounding: Rounding = options["rounding"] or ("none" if options["model"] else "lattice")
-    result = fit(
+    result = fit_polynomial(
         options["formula"],
         options["on"],
-        int(degree[1]) if options["degree"] else None,
+        degree,
         format=format,
         scheme=options["scheme"] or "horner",
         weight=weight,

@@ -7,7 +7,7 @@ import flint
 import mpmath
 import pytest
 
-from libmgen.api.fit import fit
+from libmgen.api.fit import fit_polynomial
 from libmgen.errors import InputError
 
 MP = mpmath.mp.clone()
@@ -47,7 +47,7 @@ def sampled_error(found, f, lo, hi, relative):
     ],
 )
 def test_minimax_error_is_what_is_reported(formula, f, lo, hi, degree, options):
-    found = fit(formula, (Fraction(lo), Fraction(hi)), degree, scheme="exact", **options)
+    found = fit_polynomial(formula, (Fraction(lo), Fraction(hi)), degree, scheme="exact", **options)
     assert found.converged
     assert found.floor <= found.errors.total <= found.floor * (1 + Fraction(1, 10**6))
     share = sampled_error(found, f, lo, hi, "error" in options) / number(found.errors.total)
@@ -68,15 +68,15 @@ def test_minimax_error_is_what_is_reported(formula, f, lo, hi, degree, options):
     ],
 )
 def test_known_optima(formula, on, degree, optimum):
-    found = fit(formula, on, degree, scheme="exact")
+    found = fit_polynomial(formula, on, degree, scheme="exact")
     assert found.converged
     assert found.total == pytest.approx(optimum, rel=1e-4)
 
 
 def test_an_even_function_gets_the_even_optimum():
-    found = fit("cos(2*pi*x)", "-1:1", 11, scheme="exact")
+    found = fit_polynomial("cos(2*pi*x)", "-1:1", 11, scheme="exact")
     assert not any(found.coefficients[1::2])
-    half = fit("cos(2*pi*sqrt(x))", "0:1", 5, scheme="exact")
+    half = fit_polynomial("cos(2*pi*sqrt(x))", "0:1", 5, scheme="exact")
     assert found.total == pytest.approx(half.total, rel=1e-7)
 
 
@@ -90,16 +90,16 @@ def test_an_even_function_gets_the_even_optimum():
     ],
 )
 def test_a_polynomial_is_its_own_fit(formula, expected, scheme):
-    found = fit(formula, "0:1", 3, scheme=scheme)
+    found = fit_polynomial(formula, "0:1", 3, scheme=scheme)
     assert (found.coefficients, found.approximation) == (expected, 0)
 
 
 def test_relative_error_drops_the_powers_below_a_zero():
-    assert fit("cos(x) - 1", "-1:1", 6, **RELATIVE).powers == (2, 3, 4, 5, 6)
+    assert fit_polynomial("cos(x) - 1", "-1:1", 6, **RELATIVE).powers == (2, 3, 4, 5, 6)
 
 
 def test_a_lone_zero_becomes_the_centre():
-    found = fit("log(x)", "1:2", 16, format="binary64", **RELATIVE)
+    found = fit_polynomial("log(x)", "1:2", 16, format="binary64", **RELATIVE)
     assert (found.center, found.powers[0]) == (1, 1)
     assert sampled_error(found, MP.log, 1, 2, True) == pytest.approx(
         found.approximation, rel=1e-3, abs=0
@@ -108,20 +108,22 @@ def test_a_lone_zero_becomes_the_centre():
 
 
 def test_a_weight_may_vanish():
-    found = fit("exp(x)", "-1:1", 5, scheme="exact", weight="x")
+    found = fit_polynomial("exp(x)", "-1:1", 5, scheme="exact", weight="x")
     assert found.coefficients[0] == 1
-    assert found.total == pytest.approx(fit("expm1(x)/x", "-1:1", 4, scheme="exact").total)
+    assert found.total == pytest.approx(
+        fit_polynomial("expm1(x)/x", "-1:1", 4, scheme="exact").total
+    )
 
 
 @pytest.mark.parametrize(("formula", "on"), [("exp(x)", "0:2^-100"), ("log(x)", "1e10:1e20")])
 def test_coefficients_stay_within_the_formats_range(formula, on):
-    found = fit(formula, on, 9)
+    found = fit_polynomial(formula, on, 9)
     assert all(map(found.scheme.format.holds, found.coefficients))
-    assert found.total <= fit(formula, on, 1).total * 1.001
+    assert found.total <= fit_polynomial(formula, on, 1).total * 1.001
 
 
 def test_an_unresolvable_function_is_not_called_converged():
-    assert not fit("sin(1e6*x)", "0:1", 2, scheme="exact").converged
+    assert not fit_polynomial("sin(1e6*x)", "0:1", 2, scheme="exact").converged
 
 
 @pytest.mark.parametrize(
@@ -139,14 +141,14 @@ def test_an_unresolvable_function_is_not_called_converged():
 )
 def test_refusals_name_the_cause(formula, on, options, cause):
     with pytest.raises(InputError, match=cause):
-        fit(formula, on, 5, **options)
+        fit_polynomial(formula, on, 5, **options)
 
 
 def test_the_callers_precision_is_left_alone_and_changes_nothing():
-    usual, saved = fit("exp(x)", "0:1", 6), flint.ctx.prec
+    usual, saved = fit_polynomial("exp(x)", "0:1", 6), flint.ctx.prec
     try:
         flint.ctx.prec = 11
-        assert fit("exp(x)", "0:1", 6) == usual
+        assert fit_polynomial("exp(x)", "0:1", 6) == usual
         assert flint.ctx.prec == 11
     finally:
         flint.ctx.prec = saved

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from libmgen._exact import from_hex
 from libmgen._tools import find_tool, run_tool
-from libmgen.api.fit import fit, fit_problem
+from libmgen.api.fit import fit_polynomial, fit_problem
 from libmgen.fit.assess import error_curves, errors_of
 from libmgen.fit.polynomial import rounded_remez, solve
 
@@ -37,9 +37,11 @@ def near(value, tolerance):
 @pytest.mark.parametrize(("formula", "on", "degree", "options", "paper", "floor"), REFERENCE)
 def test_reference_figures(formula, on, degree, options, paper, floor):
     real = {"rounding": "none", **options}
-    assert fit(formula, on, degree, round_coefficients=True, **real).total == near(paper, 0.005)
-    assert fit(formula, on, degree, **real).total == near(floor, 0.005)
-    found = fit(formula, on, degree, **options)
+    assert fit_polynomial(formula, on, degree, round_coefficients=True, **real).total == near(
+        paper, 0.005
+    )
+    assert fit_polynomial(formula, on, degree, **real).total == near(floor, 0.005)
+    found = fit_polynomial(formula, on, degree, **options)
     assert found.converged
     assert found.lower_bound == near(floor, 0.005)
     assert found.lower_bound <= found.total <= 1.05 * floor
@@ -55,7 +57,10 @@ def test_reference_figures(formula, on, degree, options, paper, floor):
 )
 def test_table_2(scheme, printed):
     for degree, bits in enumerate(printed, 23):
-        assert fit("asin(x)", f"0.5:{B}", degree, scheme=scheme, **ARCSINE).total <= 2**-bits
+        assert (
+            fit_polynomial("asin(x)", f"0.5:{B}", degree, scheme=scheme, **ARCSINE).total
+            <= 2**-bits
+        )
 
 
 def test_rounded_remez_has_the_papers_error():
@@ -82,7 +87,7 @@ def test_exact_agrees_with_sollya(formula, lo, hi, degree, weight):
         dirtyinfnorm((p - f)/w, I); for k from 0 to {degree} do coeff(p, k); quit;"""
     words = run_tool([find_tool("sollya", "sollya")], 60, script).stdout.split()
     error, *coefficients = (float(from_hex(word)) for word in words)
-    found = fit(formula, (lo, hi), degree, scheme="exact", weight=weight)
+    found = fit_polynomial(formula, (lo, hi), degree, scheme="exact", weight=weight)
     assert found.total == near(error, 1e-8)
     assert found.lower_bound <= error
     assert list(map(float, found.coefficients)) == near(coefficients, 1e-7)
@@ -100,7 +105,7 @@ def test_bounds_enclose_a_linear_programs_optimum():
     )
     cost = np.r_[np.zeros(size + len(stacked)), 1]
     optimum = linprog(cost, rows, np.r_[values, -values, 0 * xs], bounds=(None, None)).fun
-    found = fit("sin(2*x)", "1:3", 5, format="p12", rounding="none")
+    found = fit_polynomial("sin(2*x)", "1:3", 5, format="p12", rounding="none")
     assert found.lower_bound == near(optimum, 3e-4)
     assert found.lower_bound <= found.total <= found.lower_bound * 1.0002
 
@@ -119,13 +124,16 @@ def test_errors_of_given_coefficients():
 def test_a_term_that_cancels_is_still_right():
     """One last rounding of a sum of huge monomials costs u times the value, and no more."""
     tree = "c0" + "".join(f" + c{k}" + "*t" * k for k in range(1, 9))
-    found = fit("sin(x)", "1000:1000.25", scheme=f"R({tree},u1)\n1 all\n53 1\n", rounding="none")
+    found = fit_polynomial(
+        "sin(x)", "1000:1000.25", scheme=f"R({tree},u1)\n1 all\n53 1\n", rounding="none"
+    )
     assert found.evaluation == near(float(mpmath.sin(1000.25)) * 2**-53, 1e-4)
     assert found.converged
 
 
 def test_higher_order_terms_add_to_the_error():
     first, second = (
-        fit("exp(x)", "0:1", 3, format="p6", rounding="none", order=order).total for order in (1, 2)
+        fit_polynomial("exp(x)", "0:1", 3, format="p6", rounding="none", order=order).total
+        for order in (1, 2)
     )
     assert 1.005 * first < second < 1.2 * first

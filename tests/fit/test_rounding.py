@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from libmgen.api.fit import fit, fit_problem
+from libmgen.api.fit import fit_polynomial, fit_problem
 from libmgen.errors import ToolError
 from libmgen.fit.assess import errors_of
 from libmgen.fit.polynomial import solve
@@ -47,7 +47,7 @@ def test_fpminimax_says_what_it_cannot_do():
 )
 def test_the_search_matches_an_exhaustive_one(formula, f):
     format, x = get_format("p7"), np.linspace(0, 1, 501)
-    found = fit(formula, "0:1", 2, format=format, scheme="horner-fma")
+    found = fit_polynomial(formula, "0:1", 2, format=format, scheme="horner-fma")
     choices = [
         [float(format.from_ordinal(format.ordinal(c) + k)) for k in range(-12, 13)]
         for c in found.coefficients
@@ -74,6 +74,8 @@ def real_error(found, xs, f):
 )
 def test_polish_lowers_the_error_of_the_real_evaluation(format, xs):
     on = (float(xs[0]), float(xs[-1]))
-    plain, polished = (fit("exp(x)", on, 3, format=format, polish=flag) for flag in (False, True))
+    plain, polished = (
+        fit_polynomial("exp(x)", on, 3, format=format, polish=flag) for flag in (False, True)
+    )
     assert polished.measured == pytest.approx(real_error(polished, xs, np.exp), rel=1e-6)
     assert polished.measured < real_error(plain, xs, np.exp)

@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from libmgen.cli._common import FORMULA_SETTINGS, json_option, print_json
+from libmgen.cli._common import FormulaCommand, json_option, print_json
 from libmgen.cli.solve._output import (
+    KernelOrder,
     json_bounds,
     json_numbers,
+    kernel_lines,
+    kernel_options,
     number_text,
     plot_option,
     plot_panels,
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 _PLOT_REACH = 20  # in widths of the nodes
 
 
-@click.command("lawson", context_settings=FORMULA_SETTINGS)
+@click.command("lawson", cls=FormulaCommand)
 @click.argument("source", metavar="FORMULA|FILE")
 @click.option("--on", metavar="LO:HI|circle", help="A real interval, or the unit circle.")
 @click.option("--degree", "-d", required=True, metavar="M/N", help="The degrees of P and Q.")
@@ -35,8 +38,11 @@ _PLOT_REACH = 20  # in widths of the nodes
 @click.option("--filter-below", default=0.0, help="Drop nodes of less dual weight, such as 1e-30.")
 @click.option("--at", metavar="X", multiple=True, help="Also evaluate the result here.")
 @plot_option
+@kernel_options(default_on=None)
 @json_option
-def command(at: tuple[str, ...], plot: Path | None, as_json: bool, **request: Any) -> None:
+def command(
+    at: tuple[str, ...], plot: Path | None, kernel: KernelOrder, as_json: bool, **request: Any
+) -> None:
     """Find the best rational function on real or complex samples.
 
     \b
@@ -44,6 +50,7 @@ def command(at: tuple[str, ...], plot: Path | None, as_json: bool, **request: An
       libmgen solve lawson "abs(x)" --on -1:1 --degree 8/8 --plot abs.png
       libmgen solve lawson "tan(z)" --on circle --degree 5/5 --at 0.5+0.5i
       libmgen solve lawson samples.csv --degree 4/4 --json
+      libmgen solve lawson samples.csv --degree 4/4 --name curve -o out
     """
     from libmgen.api.lawson import lawson
 
@@ -52,12 +59,17 @@ def command(at: tuple[str, ...], plot: Path | None, as_json: bool, **request: An
     values = result(points).tolist()
     if plot is not None:
         _plot(result, plot)
+    span = float(result.nodes.real.min()), float(result.nodes.real.max())
+    emitted = kernel.fulfil(result, span) if as_json or kernel.options else {}
     if as_json:
-        print_json(_summary(result) | {"at": json_numbers(points), "values": json_numbers(values)})
+        asked = {"at": json_numbers(points), "values": json_numbers(values)}
+        print_json(_summary(result) | asked | emitted)
         return
     click.echo("\n".join(_report(result)))
     for point, value in zip(points, values, strict=True):
         click.echo(f"at {number_text(point)}: {number_text(value, 16)}")
+    for line in kernel_lines(emitted):
+        click.echo(line)
 
 
 def _point(text: str) -> complex:
