@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from libmgen.errors import InputError, TargetMissed
 from libmgen.solvers.arnoldi import ArnoldiPolynomial
+from libmgen.solvers.closed_form import factored, quotient_formula
 from libmgen.solvers.dual import DualPoint, dual_point
 from libmgen.solvers.result import Array, MinimaxResult
 
@@ -46,6 +47,11 @@ class LawsonResult(MinimaxResult):
     def __call__(self, points: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
             return self.numerator(points) / self.denominator(points)
+
+    @property
+    def formula(self) -> str:
+        """The function as `build` reads it; an InputError if it is complex."""
+        return quotient_formula(factored(self.numerator), factored(self.denominator))
 
     def errors(self) -> Array:
         """The weighted f - p/q at the nodes."""
