@@ -61,7 +61,8 @@ def _gappa_scripts(case: Case, cells: Sequence[Cell], subject: str) -> Iterator[
     summary = [subject, "The evaluation error: what rounding adds, on each interval of x."]
     if case.ending is not Ending.NOTHING:
         summary.append(f"The bound in ULP adds what follows: {case.ending.value}.")
-    for power, group in groupby(sorted(cells, key=lambda c: c.power), key=lambda c: c.power):
+    # Gappa loses its way among goals of different shapes, or when one is about a single input.
+    for (power, *_), group in groupby(sorted(cells, key=_kind), key=_kind):
         error, ideal = case.divided(power)
         goals = []
         for cell in group:
@@ -72,13 +73,14 @@ def _gappa_scripts(case: Case, cells: Sequence[Cell], subject: str) -> Iterator[
             if cell.normal:
                 claims.append(Claim(case.y, ">=", case.format.min_normal))
             goals.append(Goal(cell.lo, cell.hi, claims))
-        # Gappa loses its way when a goal on one input has neighbours.
-        wide = [goal for goal in goals if goal.lo < goal.hi]
-        size = _CELLS_PER_GAPPA_SCRIPT
-        chunks = [wide[start : start + size] for start in range(0, len(wide), size)]
-        for chunk in chunks + [[goal] for goal in goals if goal.lo == goal.hi]:
+        for start in range(0, len(goals), _CELLS_PER_GAPPA_SCRIPT):
+            chunk = goals[start : start + _CELLS_PER_GAPPA_SCRIPT]
             restated = case.restated.get(power, ())
             yield emit_gappa(case.derivation, case.trace.x, chunk, summary, case.bits, restated)
+
+
+def _kind(cell: Cell) -> tuple[int, bool, list[Fraction]]:
+    return cell.power, cell.normal, [cell.lo] if cell.lo == cell.hi else []
 
 
 def _self_contained(steps: Sequence[Step]) -> Iterator[list[Step]]:

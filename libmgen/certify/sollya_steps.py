@@ -70,12 +70,16 @@ def _witness(case: Case, cell: Cell, earlier: Expansion | None) -> Expansion | N
 
 
 def _direct(case: Case, cell: Cell, step: Step) -> Step:
-    y, f, where = "y", "f", "I"
-    if case.ideal.root:  # in its own argument y is a plain polynomial, which is far quicker
-        y, where = "P" if case.ideal.denominator == 1 else "P / Q", "evaluate(z, I)"
-        f = f"f({number(case.ideal.center)} {'+' if case.ideal.sign > 0 else '-'} x^2)"
+    ideal, limit = case.ideal, number(cell.approximation)
+    p, q, f, where = "P(z)", "Q(z)", "f", "I"
+    if ideal.root:  # in its own argument y has no square root, which is far quicker
+        p, q, where = "P", "Q", "evaluate(z, I)"
+        f = f"f({number(ideal.center)} {'+' if ideal.sign > 0 else '-'} x^2)"
+    rational = ideal.denominator != 1
     if cell.power:
-        y, f = "1", f"({y}) / {f}"
+        g = f"{f} * {q}" if rational else f
+        return replace(step, alone=f"near({p}, {g}, {where}, relative, {limit}, {sollya.DEPTH})")
+    y = f"{p} / {q}" if rational else p
     return replace(step, alone=f"direct({y}, {f}, {where}, {_limits(cell)})")
 
 

@@ -11,7 +11,7 @@ from libmgen._exact import is_dyadic, to_hex
 from libmgen.emit._render import render
 from libmgen.kernel.ideal import Ideal
 
-_BISECTION_DEPTH = 10
+DEPTH = 10  # of Sollya's own bisection
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int) -> str
         "proofs/approximation.sollya.j2",
         summary=summary,
         bits=max(bits, 4 * longest + 16),
-        depth=_BISECTION_DEPTH,
+        depth=DEPTH,
         modelled="modelled(" in calls,
         ranged="ranged(" in calls,
         steps=steps,

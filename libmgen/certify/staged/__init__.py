@@ -1,0 +1,1 @@
+"""Proofs in stages, for kernels that reduce their argument and reconstruct their result."""

@@ -1,0 +1,182 @@
+"""Checks a staged proof against a kernel, and finds the bound that follows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+
+from libmgen._exact import arb_precision, power_of_two, to_arb, to_hex
+from libmgen.certify.certificate import Certificate
+from libmgen.certify.certifier import certify
+from libmgen.certify.staged import rules
+from libmgen.certify.staged.case import Case, Cell
+from libmgen.certify.staged.knowledge import Knowledge
+from libmgen.certify.staged.stage import prove_stage
+from libmgen.certify.staged.steps import (
+    Assume,
+    Budget,
+    Column,
+    Conclude,
+    Let,
+    Name,
+    Nearest,
+    Proof,
+    ProofError,
+    Range,
+    Restate,
+    Root,
+    Stage,
+    StagedCertificate,
+    Step,
+)
+from libmgen.certify.staged.symbolic import RANGE_BITS, parse
+from libmgen.certify.staged.trial import try_out
+from libmgen.formats import BINARY64, Format
+from libmgen.formula import Formula, Survey
+from libmgen.kernel.kernel import Bound, Kernel, describe_error
+
+_HALF = Fraction(1, 2)
+_SHARE_STEP = power_of_two(-12)
+_BISECTIONS = 24
+
+
+@dataclass(frozen=True)
+class Direct:
+    """Inputs that the ordinary certifier took."""
+
+    kernel: Kernel
+    survey: Survey
+    certificate: Certificate
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The certificate, and the claims under it that the outside provers can repeat."""
+
+    certificate: StagedCertificate
+    stages: tuple[tuple[Stage, tuple[tuple[Case, Cell], ...]], ...]
+    direct: tuple[Direct, ...]
+
+
+@lru_cache(maxsize=2)  # a build asks again when it writes the scripts
+def check_proof(kernel: Kernel, function: Formula, proof: Proof) -> Checked:
+    """Raises ProofError unless every step follows and every input is covered."""
+    budgets: list[Budget] = []
+    stages = []
+    for part in proof.parts:
+        ends = [step for step in part if isinstance(step, Conclude)]
+        if not ends or any(not kernel.lo <= end.lo <= end.hi <= kernel.hi for end in ends):
+            raise ProofError("each part of a proof must conclude on inputs of the kernel")
+        known = Knowledge(kernel.program, [(end.lo, end.hi) for end in ends])
+        for step in part:
+            if isinstance(step, Stage):
+                try:
+                    stages.append((step, tuple(prove_stage(known, step))))
+                except ProofError as error:
+                    raise ProofError(f"in the stage '{step.title}', {error}") from None
+            elif not isinstance(step, Conclude):
+                _apply(known, step)
+        for end in ends:
+            budgets.append(_conclude(known, end, function))
+            try_out(known, end, function, budgets[-1].total, proof.probes)
+    direct = [_direct(kernel, function, span, proof.goal) for span in _rest(kernel, budgets)]
+    for found in direct:
+        share = "one polynomial or a constant", _rounded_up(found.certificate.bound.value)
+        budgets.append(Budget(found.kernel.lo, found.kernel.hi, (share,)))
+    value = BINARY64.round(max(budget.total for budget in budgets), "up")
+    if value > proof.goal:
+        raise ProofError(f"the error sums to {describe_error(value, 'ulp')}")
+    ordered = tuple(sorted(budgets, key=lambda budget: budget.lo))
+    certificate = StagedCertificate(Bound(value, "ulp", "proved"), (), proof, ordered)
+    return Checked(certificate, tuple(stages), tuple(direct))
+
+
+def _apply(known: Knowledge, step: Step) -> None:
+    match step:
+        case Name():
+            rules.name(known, step)
+        case Let():
+            rules.let(known, step)
+        case Assume():
+            rules.assume(known, step)
+        case Restate():
+            rules.restate(known, step)
+        case Nearest():
+            rules.nearest(known, step)
+        case Column():
+            rules.column(known, step)
+        case Root():
+            rules.root(known, step)
+
+
+def _conclude(known: Knowledge, step: Conclude, function: Formula) -> Budget:
+    program, (last, result) = known.program, step.nodes
+    format, where = program.format, f"from {to_hex(step.lo)} to {to_hex(step.hi)}"
+    if last not in known.rounded or program.nodes[last].type != format:
+        raise ProofError(f"no stage bounds {known.describe(last)} in ULP of the result")
+    if result not in known.chosen(program.outputs[0], {"x": (step.lo, step.hi)}):
+        raise ProofError(f"the kernel may not return {known.describe(result)} {where}")
+    rounded, scaled = known.rounded[last], parse(step.factor) not in (1, -1)
+    if not step.statement:
+        raise ProofError("a conclusion needs a statement of its identity")
+    error = rounded.error
+    # Within one ULP of f, a value is in no higher binade, or rounds to the power of two between.
+    final = _HALF if error < 1 else 1 + error * format.unit_roundoff
+    shares = [*rounded.shares, ("last rounding", final)]
+    if scaled:
+        # A value within `reach` of f, relative to f, rounds to a number on the same side of these.
+        reach = 2 * error * format.unit_roundoff
+        top = (format.max_finite + format.ulp(format.max_finite) / 2) / (1 + reach)
+        if not rounded.normal or not _stays(function, step.lo, step.hi, (Fraction(0), top), format):
+            raise ProofError(f"scaling may overflow, or start from a subnormal number, {where}")
+        least = format.min_normal / (1 - min(reach, _HALF))
+        if reach > _HALF or not _stays(function, step.lo, step.hi, (least, top), format):
+            if not step.rounds:
+                raise ProofError(f"the result may be subnormal {where}")
+            # Below the least normal number the error so far counts half, and half an ULP is added.
+            if (extra := _HALF - (error + final) / 2) > 0:
+                shares.append(("second rounding of a subnormal result", extra))
+    return Budget(step.lo, step.hi, tuple((title, _rounded_up(share)) for title, share in shares))
+
+
+def _rounded_up(share: Fraction) -> Fraction:
+    return -(-share // _SHARE_STEP) * _SHARE_STEP
+
+
+def _stays(
+    function: Formula, lo: Fraction, hi: Fraction, limits: Range, format: Format, depth: int = 0
+) -> bool:
+    """Whether least <= |f| < most is shown on [lo, hi]."""
+    with arb_precision(RANGE_BITS):
+        least, most = map(to_arb, limits)
+
+        def shown(a: Fraction, b: Fraction) -> bool:
+            ends = function.enclose(a, b, RANGE_BITS)
+            if ends is None or not (-most < ends[0] and ends[1] < most):
+                return False
+            return bool(not limits[0] or ends[0] >= least or ends[1] <= -least)
+
+        if shown(lo, hi):
+            return True
+        if depth == _BISECTIONS or not (shown(lo, lo) and shown(hi, hi)):
+            return False
+    middle = format.from_ordinal((format.ordinal(lo) + format.ordinal(hi)) // 2)
+    halves = (lo, middle), (format.next_up(middle), hi)
+    return all(_stays(function, *half, limits, format, depth + 1) for half in halves)
+
+
+def _rest(kernel: Kernel, budgets: Sequence[Budget]) -> Iterator[Range]:
+    """The runs of inputs on which no part concludes."""
+    format, start = kernel.program.format, kernel.lo
+    for budget in sorted(budgets, key=lambda budget: budget.lo):
+        if start < budget.lo:
+            yield start, format.next_down(budget.lo)
+        start = max(start, format.next_up(budget.hi))
+    if start <= kernel.hi:
+        yield start, kernel.hi
+
+
+def _direct(kernel: Kernel, function: Formula, span: Range, goal: Fraction) -> Direct:
+    part = replace(kernel, lo=span[0], hi=span[1])
+    survey = function.survey(*span)
+    return Direct(part, survey, certify(part, function, "ulp", survey, goal))

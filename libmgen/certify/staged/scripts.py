@@ -1,0 +1,85 @@
+"""Restates a checked proof for Gappa (each stage's roundings) and Sollya (its approximation)."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from libmgen.certify.scripts import cases_of, proof_scripts
+from libmgen.certify.staged.case import Case, Cell
+from libmgen.certify.staged.checker import Checked
+from libmgen.certify.staged.steps import Stage
+from libmgen.certify.staged.symbolic import RANGE_BITS, write
+from libmgen.emit.gappa_stage import Block, Goal, emit_stage
+from libmgen.emit.sollya import Step, emit_sollya
+from libmgen.formula import Formula
+
+_EXPRESSIONS_PER_SCRIPT = 250
+
+
+def staged_scripts(name: str, function: Formula, checked: Checked) -> dict[str, str]:
+    """The text of each script, by file name."""
+    subject = f"{name}: {function.text}"
+    gappa = [text for stage in checked.stages for text in _gappa(subject, *stage)]
+    steps = list(_sollya(checked))
+    summary = [
+        subject,
+        "The approximation errors: each f is a stage without rounding, minus its claim.",
+    ]
+    sollya = [emit_sollya(steps, summary, RANGE_BITS + 64)] if steps else []
+    if checked.direct:
+        cases, cells = [], []
+        for found in checked.direct:
+            cases += cases_of(found.kernel, function, found.certificate, found.survey)
+            cells += found.certificate.cases
+        joined = replace(checked.direct[0].certificate, cases=tuple(cells))
+        for file, text in proof_scripts(name, cases, joined).items():
+            (gappa if file.endswith(".gappa") else sollya).append(text)
+    return {
+        f"{name}.{index}.{kind}": text
+        for kind, texts in (("gappa", gappa), ("sollya", sollya))
+        for index, text in enumerate(dict.fromkeys(texts), 1)
+    }
+
+
+def _gappa(subject: str, step: Stage, cells: Sequence[tuple[Case, Cell]]) -> Iterator[str]:
+    derivation = cells[0][0].derivation
+    reals = derivation.reals
+    goals: dict[tuple[Case, int], list[Goal]] = defaultdict(list)
+    for case, cell in cells:
+        claims = [(place, span) for place, span in cell.ranges if reals[place].op != "const"]
+        if claims:
+            goals[case, cell.power].append(Goal(case.hypotheses(cell.box), claims))
+    summary = [
+        f"{subject}; stage '{step.title}', which computes {step.value}.",
+        "On each box: the error that rounding and the earlier stages leave, then the ideal value.",
+        *(f"{reals.names[place]} is {write(call)}." for place, call in reals.constants.items()),
+    ]
+    blocks: list[Block] = []
+    size = 0
+    for (case, power), listed in goals.items():
+        more = len(derivation.support(place for goal in listed for place, _ in goal.claims))
+        if blocks and size + more > _EXPRESSIONS_PER_SCRIPT:
+            yield emit_stage(derivation, blocks, reals.lossless, summary, RANGE_BITS + 64)
+            blocks, size = [], 0
+        blocks.append(Block(listed, case.restated.get(power, ())))
+        size += more
+    if blocks:
+        yield emit_stage(derivation, blocks, reals.lossless, summary, RANGE_BITS + 64)
+
+
+def _sollya(checked: Checked) -> Iterator[Step]:
+    titles = {
+        piece: step.title for step, cells in checked.stages for _, c in cells for piece in c.pieces
+    }
+    last = None
+    for piece in sorted(titles, key=lambda piece: (titles[piece], piece.g.text, piece.lo)):
+        step = piece.sollya()
+        same = piece.g == last
+        yield (
+            replace(step, definitions=()) if same else replace(step, comment=_plain(titles[piece]))
+        )
+        last = piece.g
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.split())

@@ -1,0 +1,233 @@
+"""Proves one stage: reads its cases, splits the worst cell until the bound is tight, and states
+what follows for the stages after it.
+"""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from libmgen._exact import floor_log2, power_of_two
+from libmgen.certify.certificate import shortened
+from libmgen.certify.staged.case import Case, Cell
+from libmgen.certify.staged.derivation import StageDerivation
+from libmgen.certify.staged.knowledge import Box, Fact, Knowledge, Rounded, within
+from libmgen.certify.staged.reading import Reader, Reading, StageReals
+from libmgen.certify.staged.steps import ProofError, Range, Stage
+from libmgen.certify.staged.symbolic import hull, magnitude, mignitude, outward, parse
+from libmgen.formats import Format
+from libmgen.kernel.kernel import Unit, describe_error
+
+_ZERO = Fraction(0)
+_TIGHT = Fraction(5, 4)  # stop when the bound is this near to the bound at some single point
+_SPLITS = 8
+_SPLITS_FOR_A_GOAL = 160
+_CONSTANT = power_of_two(-100)  # a range this narrow is that of an irrational constant
+
+
+@dataclass
+class _Group:
+    """The boxes of the proof that a stage takes as one."""
+
+    case: Case
+    unit: Unit
+    boxes: list[Box] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class _Part:
+    group: _Group
+    box: Box
+    cell: Cell | None
+    total: Fraction | None
+
+    @property
+    def rank(self) -> tuple[bool, Fraction]:
+        return self.total is None, self.total or _ZERO
+
+
+def prove_stage(known: Knowledge, step: Stage) -> list[tuple[Case, Cell]]:
+    format = known.program.nodes[step.nodes[0]].type
+    if not isinstance(format, Format) or len(step.nodes) > (1 if step.unit == "ulp" else 2):
+        raise ProofError("a stage ends in one or two floating-point words; in ULP, in one")
+    search = _Search(known, step, format)
+    parts = search.run()
+    if step.unit == "ulp":
+        _state_rounding(known, step, format, parts)
+    else:
+        _state_errors(known, step, format, parts)
+    return [(part.group.case, part.cell) for part in parts if part.cell]
+
+
+class _Search:
+    def __init__(self, known: Knowledge, step: Stage, format: Format) -> None:
+        self._known, self._step, self._format = known, step, format
+
+    def run(self) -> list[_Part]:
+        parts = [self._start(group) for group in self._groups()]
+        goal, reached = self._step.goal, _ZERO
+        for count in range(_SPLITS_FOR_A_GOAL):
+            worst = max(reversed(parts), key=lambda part: part.rank)
+            met = worst.total is not None and (not goal or worst.total <= goal)
+            if met and count >= _SPLITS:
+                break
+            for point in self._points(worst.box):
+                probe = self._part(worst.group, point)
+                if probe.total is None or (goal and probe.total > goal):
+                    raise self._failure(probe)
+                reached = max(reached, probe.total)
+            if met and worst.rank[1] <= reached * _TIGHT:
+                break
+            choices = [
+                [self._part(worst.group, b) for b in pair] for pair in self._halves(worst.box)
+            ]
+            if not choices:
+                break
+            parts.remove(worst)
+            parts += min(choices, key=_merit)
+        worst = max(parts, key=lambda part: part.rank)
+        if worst.total is None or (goal and worst.total > goal):
+            raise self._failure(worst)
+        return parts
+
+    def _groups(self) -> list[_Group]:
+        known, step = self._known, self._step
+        reals = StageReals(known)
+        if step.main and step.main not in reals.symbols:
+            raise ProofError(f"the symbol {step.main} is not defined")
+        derivation = StageDerivation(reals, reals.symbols.get(step.main))
+        cases: dict[Reading, Case] = {}
+        groups: dict[object, _Group] = {}
+        for box in known.boxes:
+            reading = Reader(known, reals, box).read(step.nodes, parse(step.value))
+            if reading not in cases:
+                cases[reading] = Case(derivation, reading, step, self._format)
+            case = cases[reading]
+            if missing := set(case.symbols) - set(box):
+                raise ProofError(f"the symbol {min(missing)} has no range")
+            kinds = (
+                box[name] if name in known.distinct else (box[name][0] > 0, box[name][1] < 0)
+                for name in case.symbols
+            )
+            groups.setdefault((reading, *kinds), _Group(case, step.unit)).boxes.append(box)
+        return list(groups.values())
+
+    def _start(self, group: _Group) -> _Part:
+        """A relative error gives way to an absolute one where the value changes sign."""
+        box = {name: hull(*(box[name] for box in group.boxes)) for name in group.case.symbols}
+        part = self._part(group, box)
+        if part.total is None and group.unit == "relative":
+            cells = (self._part(group, point).cell for point in self._points(box))
+            spans = [cell.values(self._step.main) for cell in cells if cell]
+            if spans and not mignitude(hull(*spans)):
+                group.unit = "absolute"
+                return self._part(group, box)
+        return part
+
+    def _part(self, group: _Group, box: Box) -> _Part:
+        cell = group.case.claim(box, group.unit, self._format)
+        return _Part(group, box, cell, cell.total(group.unit, self._format) if cell else None)
+
+    def _varying(self, box: Box) -> list[str]:
+        return [
+            name
+            for name, (lo, hi) in box.items()
+            if name not in self._known.origins and hi - lo > magnitude((lo, hi)) * _CONSTANT
+        ]
+
+    def _points(self, box: Box) -> list[Box]:
+        """Two opposite corners, and the middle."""
+        names = self._varying(box)
+        corners = [{name: box[name][side] for name in names} for side in (0, 1)]
+        middle = {name: self._cut(name, box[name])[0] for name in names}
+        return [box | {name: (v, v) for name, v in at.items()} for at in (*corners, middle)]
+
+    def _halves(self, box: Box) -> list[tuple[Box, Box]]:
+        found = []
+        for name in self._varying(box):
+            (lo, hi), (end, start) = box[name], self._cut(name, box[name])
+            found.append((box | {name: (lo, end)}, box | {name: (start, hi)}))
+        return found
+
+    def _cut(self, name: str, span: Range) -> Range:
+        """Where the first half ends and the second starts; across binades, in their middle."""
+        lo, hi = span
+        near, far = mignitude(span), magnitude(span)
+        if near and far > 16 * near:
+            exponents = floor_log2(near), floor_log2(far)
+            small = name == self._step.main and far <= 2  # relative errors grow with it
+            exponent = exponents[1] - 1 if small else (sum(exponents) + 1) // 2
+            point = power_of_two(exponent) * (1 if lo > 0 else -1)
+        else:
+            step = power_of_two(floor_log2(hi - lo) - 2)
+            point = round((lo + hi) / 2 / step) * step
+        if name not in self._known.integers:
+            return point, point
+        whole = Fraction(min(math.floor(point), hi - 1))
+        return whole, whole + 1
+
+    def _failure(self, part: _Part) -> ProofError:
+        where = ", ".join(
+            f"{name} = {float(lo):.6g}" + (f" to {float(hi):.6g}" if lo != hi else "")
+            for name, (lo, hi) in part.box.items()
+            if name not in self._known.origins and magnitude((lo, hi)) < 2**1023
+        )
+        if part.total is not None and part.cell:
+            share = part.cell.approximation / part.cell.scale(part.group.unit, self._format)
+            found, gap = (describe_error(e, part.group.unit) for e in (part.total, share))
+            return ProofError(f"the error reaches {found} ({gap} of approximation) at {where}")
+        if part.cell:
+            return ProofError(f"the value may be zero while its error is not, at {where}")
+        return ProofError(f"a value may overflow, or a fast two-sum be out of order, at {where}")
+
+
+def _merit(parts: list[_Part]) -> tuple[int, float]:
+    """Fewer unbounded halves, and then smaller bounds."""
+    totals = [part.total for part in parts if part.total is not None]
+    sizes = (math.log2(t.numerator) - math.log2(t.denominator) if t else -1e4 for t in totals)
+    return len(parts) - len(totals), sum(sizes)
+
+
+def _state_errors(known: Knowledge, step: Stage, format: Format, parts: list[_Part]) -> None:
+    errors, exact = known.new_errors(step.title), len(step.nodes) == 1
+    for group in {id(part.group): part.group for part in parts}.values():
+        cells = [part.cell for part in parts if part.group is group and part.cell]
+        error = max(part.rank[1] for part in parts if part.group is group)
+        low = max(cell.low and cell.low / cell.scale(group.unit, format) for cell in cells)
+        error, low = shortened(error, up=True), shortened(low, up=True)
+        sizes = (
+            (error, _ZERO, low, _ZERO) if group.unit == "relative" else (_ZERO, error, _ZERO, low)
+        )
+        found = within(errors, sizes)
+        if step.symbol:
+            found[step.symbol] = outward(hull(*(cell.values(step.main) for cell in cells)), 24)
+        for box in group.boxes:
+            box |= found
+        exact &= not error
+    value = parse(step.value)
+    if step.symbol:
+        known.define(step.symbol, value)
+        known.formats |= {step.symbol: format} if exact else {}
+    held = format if exact else None
+    known.state(Fact(step.nodes, step.symbol or value, step.title, errors, held))
+
+
+def _state_rounding(known: Knowledge, step: Stage, format: Format, parts: list[_Part]) -> None:
+    """The budget is that of the worst cell; each earlier step is charged what its errors add."""
+    worst = max(parts, key=lambda part: part.rank)
+    cell, shares = worst.cell, []
+    assert cell is not None
+    if scale := cell.scale("ulp", format):
+        box, left = cell.box, cell.evaluation
+        for origin in dict.fromkeys(known.origins.values()):
+            names = [name for name in box if known.origins.get(name) == origin]
+            box = box | dict.fromkeys(names, (_ZERO, _ZERO))
+            without = worst.group.case.cell(box, cell.power)
+            if without and without.evaluation < left:
+                shares.append((origin, (left - without.evaluation) / scale))
+                left = without.evaluation
+        shares.append((f"{step.title}, approximation", cell.approximation / scale))
+        shares.append((f"{step.title}, roundings", left / scale))
+    spans = [part.cell.values(step.main) for part in parts if part.cell]
+    normal = all(not any(span) or mignitude(span) >= format.min_normal for span in spans)
+    listed = tuple((title, share) for title, share in shares if share)
+    known.rounded[step.nodes[0]] = Rounded(parse(step.value), worst.rank[1], listed, normal)
