@@ -17,7 +17,7 @@ from libmgen.formula import parse_formula
         ("abs(x)", "-1:1", "12/12"),
         ("log(x)", "1000:3000", "9/0"),
         ("1e-200*sqrt(x)", "1e-3:1", "0/3"),
-        ("0", "0:1", "1/1"),
+        ("0", "0:1", "1/0"),
     ],
 )
 def test_the_formula_is_the_result(source, on, degree):
