@@ -100,7 +100,7 @@ def _in_processes(job: Job, chunks: Sequence[Block], workers: int) -> Iterator[F
     # Forked workers inherit the compiled code, and do not run the caller's script again.
     prepare(job).screen()
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-    pool = ProcessPoolExecutor(workers, context, _start_worker)
+    pool = ProcessPoolExecutor(workers, context, start_worker)
     try:
         futures = {pool.submit(check_chunk, job, chunk): chunk for chunk in chunks}
         for future in as_completed(futures):
@@ -111,7 +111,7 @@ def _in_processes(job: Job, chunks: Sequence[Block], workers: int) -> Iterator[F
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
+def start_worker() -> None:
     """A worker ends at once and silently on Ctrl-C, and does not outlive a killed parent."""
 
     def follow_parent() -> None:
