@@ -56,7 +56,7 @@ class Case:
         self.ratios = [reals.div(b, a) for a, b in trace.ordered]
         self.anchor = _nearest(anchors, trace.lo, trace.hi)
         degree = min(self.ideal.degree, format.precision // 2)
-        self._order = min(degree + 4 + format.precision // 8, _MAX_ORDER)
+        self.order = min(degree + 4 + format.precision // 8, _MAX_ORDER)
         self._tiny = format.min_subnormal * power_of_two(-16)
         self.restated: dict[int, list[tuple[int, Identity]]] = {}
         self._quotients: dict[int, tuple[int, int]] = {}
@@ -198,7 +198,7 @@ class Case:
             return
         anchor = _nearest([] if self.anchor is None else [self.anchor], lo, hi)
         for center in ([] if anchor is None else [anchor]) + [(lo + hi) / 2]:
-            if found := expand(formula, self.ideal, center, lo, hi, self._order, self.bits):
+            if found := expand(formula, self.ideal, center, lo, hi, self.order, self.bits):
                 yield found
 
     def _range_distance(

@@ -51,7 +51,8 @@ def proof_scripts(name: str, cases: Sequence[Case], certificate: Certificate) ->
         subject,
         "The approximation error: how far y, the kernel without rounding, is from f.",
     ]
-    sollya = [emit_sollya(chunk, summary, bits) for chunk in _self_contained(steps)]
+    order = max(max(case.order, case.ideal.degree + 1) for case in cases)
+    sollya = [emit_sollya(chunk, summary, bits, order) for chunk in _self_contained(steps)]
     return _numbered(name, "gappa", gappa) | _numbered(name, "sollya", sollya)
 
 

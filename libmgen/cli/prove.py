@@ -37,6 +37,8 @@ def command(path: str, timeout: float, as_json: bool) -> int:
         click.echo(f"  their sum            at most {result.combined:.4g} on {result.cells} cells")
         if result.cells_on_arb:
             click.echo(f"  on {result.cells_on_arb} cells Sollya used Arb's model of the function")
+        for statement in result.given:
+            click.echo(f"  taken as given       {statement}")
     else:
         click.echo(f"{result.name}: NOT proved", err=True)
         for failure in result.failures[:_FAILURES_SHOWN]:

@@ -25,7 +25,7 @@ class Step:
     comment: str = ""
 
 
-def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int) -> str:
+def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int, order: int = 20) -> str:
     calls = " ".join(step.alone + step.helped for step in steps)
     values = " ".join(value for step in steps for _, value in step.definitions)
     # Sollya rounds a literal that is longer than its precision.
@@ -35,6 +35,7 @@ def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int) -> str
         summary=summary,
         bits=max(bits, 4 * longest + 16),
         depth=DEPTH,
+        order=order,
         modelled="modelled(" in calls,
         ranged="ranged(" in calls,
         steps=steps,

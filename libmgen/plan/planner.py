@@ -27,6 +27,7 @@ from libmgen.plan.whole import Whole, whole_designs
 
 _WORK = 80_000  # pieces fitted in one search
 _WORK_FOR_A_LOOSER_TARGET = 6_000
+_WORK_FOR_A_RIVAL = 2_000
 _ROUNDS = 6
 _FINALISTS = 6
 _FINALIST_COST = 1.6  # times the best
@@ -58,6 +59,13 @@ def plan_kernel(name: str, domain: Domain, target: Target, preferences: Preferen
             reached = plan.certificate.bound
             break
     raise TargetMissed(explain_miss(domain, target, preferences, least, reached, planner.trouble))
+
+
+def plan_briefly(
+    name: str, domain: Domain, target: Target, preferences: Preferences
+) -> Plan | None:
+    """A short search, for a caller that has a kernel already."""
+    return _Planner(name, domain, target, preferences, _WORK_FOR_A_RIVAL).run()
 
 
 def _least_possible(domain: Domain, target: Target) -> Fraction:
