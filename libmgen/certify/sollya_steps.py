@@ -73,8 +73,12 @@ def _direct(case: Case, cell: Cell, step: Step) -> Step:
     ideal, limit = case.ideal, number(cell.approximation)
     p, q, f, where = "P(z)", "Q(z)", "f", "I"
     if ideal.root:  # in its own argument y has no square root, which is far quicker
-        p, q, where = "P", "Q", "evaluate(z, I)"
-        f = f"f({number(ideal.center)} {'+' if ideal.sign > 0 else '-'} x^2)"
+        # z = near + x, since Sollya turns sqrt(x^2) into abs(x), of which it has no Taylor model.
+        near = power_of_two(floor_log2(max(abs(x - ideal.center) for x in (cell.lo, cell.hi))) // 2)
+        p, q = (f"{name}({number(near)} + x)" for name in "PQ")
+        where = f"evaluate(z - {number(near)}, I)"
+        square = sollya.polynomial([near * near, 2 * near, Fraction(1)])
+        f = f"f({number(ideal.center)} {'+' if ideal.sign > 0 else '-'} ({square}))"
     rational = ideal.denominator != 1
     if cell.power:
         g = f"{f} * {q}" if rational else f
