@@ -167,13 +167,16 @@ class RandomProgram:
         """Results that share a condition and some values, and may have rare cases of their own."""
         builder, rng = self.builder, self.rng
         condition, usual = self.condition(), list(self.values)
+        conditions = [condition, condition, builder.exact(Op.NOT, condition)][
+            :: rng.choice([1, -1])
+        ]
         makers = [self.compute, self.residual, self.look_up] + [
             lambda: self.rare(depth - 1)
         ] * depth
         for _ in range(3):
             self.values.append(builder.named(rng.choice(NAMES), rng.choice(makers)()))
         unusual, self.values = self.values[-3:], usual
-        for value in unusual:
+        for value, condition in zip(unusual, conditions, strict=True):
             format = builder.format_of(value)
             fresh = builder.convert(self.compute(), format)
             chosen = builder.rarely(condition, value, rng.choice([fresh, self.pick(format)]))

@@ -10,10 +10,12 @@ from libmgen.kernel.program import Node, Op, Program
 class Branch:
     """The nodes in `body` run only if the condition holds. The last ones are the `results`: RAREs.
 
-    Nothing after a branch reads its other nodes. One branch may lie inside another.
+    Nothing after a branch reads its other nodes. One branch may lie inside another. If `negated`,
+    it and its RAREs take the opposite of the condition, which saves vector code a NOT.
     """
 
     condition: int
+    negated: bool
     body: range
     results: range
 
@@ -22,7 +24,7 @@ def with_branches(program: Program) -> tuple[Program, tuple[Branch, ...]]:
     """RAREs of one condition share a branch if they can. What two branches need is in both."""
     if not any(node.op is Op.RARE for node in program.nodes):
         return program, ()
-    order = _Order(program.nodes)
+    order = _Order(tuple(_without_not(node, program) for node in program.nodes))
     moved: dict[int, int] = {}
     for place, node in enumerate(program.nodes):
         if not node.args:
@@ -30,6 +32,12 @@ def with_branches(program: Program) -> tuple[Program, tuple[Branch, ...]]:
     order.add_block(program.outputs, moved)
     outputs = tuple(moved[place] for place in program.outputs)
     return replace(program, nodes=tuple(order.nodes), outputs=outputs), tuple(order.branches)
+
+
+def _without_not(node: Node, program: Program) -> Node:
+    if node.op is Op.RARE and (condition := program.nodes[node.args[0]]).op is Op.NOT:
+        return replace(node, args=(*condition.args, *node.args[1:]), value=1)
+    return replace(node, value=None) if node.op is Op.RARE else node
 
 
 class _Order:
@@ -72,8 +80,10 @@ class _Order:
         for place in group:
             self.append(place, inside)
             moved[place] = inside[place]
-        end = len(self.nodes)
-        self.branches.append(Branch(self.nodes[-1].args[0], range(start, end), range(first, end)))
+        end, last = len(self.nodes), self.nodes[-1]
+        self.branches.append(
+            Branch(last.args[0], bool(last.value), range(start, end), range(first, end))
+        )
 
     def _usual(self, roots: Iterable[int], known: Collection[int]) -> set[int]:
         """What the roots need when no rare condition holds."""
@@ -89,9 +99,12 @@ class _Order:
         self, place: int, groups: dict[int, list[int]], known: Collection[int]
     ) -> list[int]:
         """An earlier group of the same condition that it can join without a cycle, or a new one."""
-        below = self._below([place], groups, known)
+        node, below = self._source[place], self._below([place], groups, known)
         for other, group in groups.items():
-            same = self._source[other].args[0] == self._source[place].args[0]
+            same = (self._source[other].args[0], self._source[other].value) == (
+                node.args[0],
+                node.value,
+            )
             if same and below.isdisjoint(group):
                 return group
         return []

@@ -89,7 +89,7 @@ class NativeWriter(Writer):
         """Declare the variable of a RARE, with the value that it has if the branch is not taken."""
         raise NotImplementedError
 
-    def _asks(self, condition: int) -> str:
+    def _asks(self, branch: Branch) -> str:
         raise NotImplementedError
 
     def _write_block(self, statements: Sequence[Statement], within: Branch | None = None) -> None:
@@ -113,7 +113,7 @@ class NativeWriter(Writer):
             self._lines += statement.heading
             if statement.declares:
                 self._assign_usual(statement.place)
-        self._lines.append(f"if (LIBMGEN_UNLIKELY({self._asks(branch.condition)}))")
+        self._lines.append(f"if (LIBMGEN_UNLIKELY({self._asks(branch)}))")
         start = len(self._lines)
         self._write_block(statements, branch)
         block = dropwhile(lambda line: not line, self._lines[start:])
@@ -146,8 +146,8 @@ class ScalarWriter(NativeWriter):
     def _assign_usual(self, place: int) -> None:
         self._assign(place, self._operand(self._nodes[place].args[2]), declares=True)
 
-    def _asks(self, condition: int) -> str:
-        return self._operand(condition)
+    def _asks(self, branch: Branch) -> str:
+        return "!" * branch.negated + self._operand(branch.condition)
 
     def _assign(self, place: int, value: str, declares: bool) -> None:
         type = f"{VALUE_TYPES[self._nodes[place].type]} " if declares else ""

@@ -5,7 +5,7 @@ registers of a 32-bit one. The registers of the value p are p_0, p_1...
 """
 
 from collections.abc import Collection, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import cast
 
 from libmgen.emit.c_branches import Branch
@@ -120,10 +120,10 @@ class VectorWriter(NativeWriter):
         usual = self._operand(self._nodes[place].args[2])
         self._assign(self._operand(place), usual, self._lane(place), declares=True)
 
-    def _asks(self, condition: int) -> str:
-        lane = self._lane(condition)
-        union = reduce(lambda a, b: self.spell("either", lane, a, b), self._operand(condition))
-        return self.spell("any", lane, union)
+    def _asks(self, branch: Branch) -> str:
+        lane, parts = self._lane(branch.condition), self._operand(branch.condition)
+        join, test = ("both", "not_all") if branch.negated else ("either", "any")
+        return self.spell(test, lane, reduce(partial(self.spell, join, lane), parts))
 
     def _write_branch(self, branch: Branch, statements: Sequence[Statement]) -> None:
         in_scope = dict(self._shared)
@@ -206,7 +206,8 @@ class VectorWriter(NativeWriter):
             case Op.LOOKUP:
                 return self._look_up(args[0], *cast(tuple[int, int], node.value))
             case Op.RARE:
-                operation, args = "select", (*args[:2], place)
+                choices = (place, args[1]) if node.value else (args[1], place)
+                operation, args = "select", (args[0], *choices)
             case Op.IMUL if lane == "epi64" and all(map(self._fits_32_bits, args)):
                 operation = "imul_halves"
             case Op.FMA if self._nodes[args[2]].op is Op.NEG and args[2] not in self._listing.names:
