@@ -10,14 +10,19 @@ from typing import Any
 from libmgen.api._degrees import read_degree
 from libmgen.api.fit import Constant, Fix, fit_polynomial
 from libmgen.api.request import Request
+from libmgen.catalog import Recipe
+from libmgen.catalog.choice import best_plan, plan_by
 from libmgen.certify.certifier import certify
 from libmgen.certify.scripts import cases_of, proof_scripts
+from libmgen.certify.staged.checker import check_proof
+from libmgen.certify.staged.scripts import staged_scripts
+from libmgen.certify.staged.steps import StagedCertificate
 from libmgen.errors import InputError
 from libmgen.formats import BINARY32, Format, get_format
-from libmgen.formula import as_function, parse_interval
+from libmgen.formula import Function, Survey, as_function, parse_formula, parse_interval
 from libmgen.kernel.kernel import Bound, Kernel, Outside, Unit
 from libmgen.plan.domain import Domain, make_domain
-from libmgen.plan.planner import Plan, plan_kernel
+from libmgen.plan.planner import Plan
 from libmgen.plan.single import polynomial_program, rational_program
 from libmgen.plan.target import InstructionSet, Objective
 from libmgen.store import Record, kernel_files, write_files
@@ -60,37 +65,54 @@ def build(
     max_table_bytes: int | None = None,
     fma: bool | None = None,
     tune: bool | None = None,
+    recipe: Recipe | None = None,
 ) -> BuildResult:
     """Generate a kernel, and write it to the directory `output` if there is one.
 
     The arguments are the options of `libmgen build`. Give a target (`ulp`, `abs` or `rel`) and the
     planner chooses the rest, or give a `degree`. The formula may be a callable on mpmath numbers;
-    its bound is then sampled, not proved.
+    its bound is then sampled, not proved. A `recipe` of your own takes the planner's place.
     """
-    options = {key: value for key, value in locals().items() if key != "output"}
-    result = build_request(Request(**options))
+    options = {key: value for key, value in locals().items() if key not in ("output", "recipe")}
+    result = build_request(Request(**options), recipe)
     if output is not None:
         result.write(output)
     return result
 
 
-def build_request(request: Request) -> BuildResult:
+def build_request(request: Request, recipe: Recipe | None = None) -> BuildResult:
     if target := request.target():
         domain = _domain(request, get_format(request.format or BINARY32), target.unit)
-        plan = plan_kernel(request.name, domain, target, request.preferences())
-    else:
+        wanted = request.name, domain, target, request.preferences()
+        plan = best_plan(*wanted) if recipe is None else plan_by(recipe, *wanted)
+    elif recipe is None:
         domain, plan = _of_one_degree(request)
-    kernel, certificate, function = plan.kernel, plan.certificate, domain.function
-    cases = cases_of(kernel, function, certificate, domain.survey)
-    record = Record(
-        request.as_json(),
-        request.fingerprint(),
-        function.text,
-        kernel,
-        certificate,
-        plan.explanation,
-    )
-    files = kernel_files(record, proof_scripts(kernel.name, cases, certificate))
+    else:
+        raise InputError("a recipe needs a target in ULP")
+    given = request.as_json() | ({} if recipe is None else {"recipe": True})
+    return result_of(given, domain.function, plan, request.fingerprint(), domain.survey)
+
+
+def result_of(
+    request: Mapping[str, object],
+    function: Function,
+    plan: Plan,
+    fingerprint: str = "",
+    survey: Survey | None = None,
+) -> BuildResult:
+    """The files of any plan. `request` has the keys of a spec entry."""
+    kernel, certificate = plan.kernel, plan.certificate
+    if isinstance(certificate, StagedCertificate):
+        formula = parse_formula(function.text)
+        checked = check_proof(kernel, formula, certificate.proof)
+        scripts = staged_scripts(kernel.name, formula, checked)
+    else:
+        zeros = certificate.bound.unit != "absolute"
+        survey = survey or function.survey(kernel.lo, kernel.hi, zeros=zeros)
+        cases = cases_of(kernel, function, certificate, survey)
+        scripts = proof_scripts(kernel.name, cases, certificate)
+    record = Record(request, fingerprint, function.text, kernel, certificate, plan.explanation)
+    files = kernel_files(record, scripts)
     return BuildResult(kernel.name, certificate.bound, plan.explanation, files)
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 
 from libmgen._exact import from_hex, to_hex
 from libmgen.certify.certificate import Cell, Certificate
+from libmgen.certify.staged.steps import StagedCertificate
 from libmgen.emit.c import check_name
 from libmgen.errors import InputError
 from libmgen.formats import Format, get_format
@@ -15,6 +16,7 @@ from libmgen.kernel.kernel import Bound, Evidence, Kernel, Outside, Unit
 from libmgen.kernel.program import Kind, Node, Op, Program, Special, Table, Type
 from libmgen.kernel.trace import successor
 from libmgen.kernel.validation import validate
+from libmgen.store.proof_codec import decode_proof, encode_proof
 from libmgen.store.record import Record
 
 FORMAT_VERSION = 1
@@ -43,9 +45,10 @@ def encode(record: Record, hashes: Mapping[str, str]) -> str:
             "tables": [_encode_table(table) for table in kernel.program.tables],
         },
         "cases": [[_encode_cell(cell) for cell in cells] for cells in record.certificate.cases],
-        "files": hashes,
     }
-    return _laid_out(document, "") + "\n"
+    if isinstance(record.certificate, StagedCertificate):
+        document["proof"] = encode_proof(record.certificate)
+    return _laid_out(document | {"files": hashes}, "") + "\n"
 
 
 def decode(text: str) -> tuple[Record, dict[str, str]]:
@@ -59,7 +62,10 @@ def decode(text: str) -> tuple[Record, dict[str, str]]:
         stated = document["bound"]
         unit, evidence = _one_of(stated["unit"], Unit), _one_of(stated["evidence"], Evidence)
         bound = Bound(Fraction(_typed(stated["value"], float, int)), unit, evidence)
-        certificate = Certificate(bound, _decode_cases(document["cases"], kernel))
+        if "proof" in document:
+            certificate: Certificate = decode_proof(document["proof"], kernel, bound)
+        else:
+            certificate = Certificate(bound, _decode_cases(document["cases"], kernel))
         explanation = tuple(_typed(line, str) for line in document["explanation"])
         function, request = _typed(document["function"], str), _typed(document["request"], dict)
         hashes = {_file_name(name): _typed(h, str) for name, h in document["files"].items()}

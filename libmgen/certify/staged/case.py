@@ -58,7 +58,21 @@ class Cell:
 
     def total(self, unit: Unit, format: Format) -> Fraction | None:
         error, scale = self.evaluation + self.approximation, self.scale(unit, format)
-        return error / scale if scale else None if error or self.low else error
+        if not scale:
+            return None if error or self.low else error
+        return error / scale + (self.coarser(format) if unit == "ulp" else 0)
+
+    def coarser(self, format: Format) -> Fraction:
+        """What the last rounding may cost beyond half an ULP, by being in another binade.
+
+        Within one ULP of the target, a value in a higher binade rounds to the power of two between.
+        """
+        error = (self.evaluation + self.approximation) / self.scale("ulp", format)
+        least = mignitude(self.target) - self.evaluation
+        most = magnitude(self.target) + self.evaluation
+        if error < 1 or (not self.power and least > 0 and floor_log2(least) == floor_log2(most)):
+            return _ZERO
+        return Fraction(1, 2) + error * format.unit_roundoff
 
     def values(self, main: str) -> Range:
         """The range of the target itself."""

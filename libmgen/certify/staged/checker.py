@@ -18,6 +18,7 @@ from libmgen.certify.staged.steps import (
     Column,
     Conclude,
     Let,
+    LogRatio,
     Name,
     Nearest,
     Proof,
@@ -25,12 +26,13 @@ from libmgen.certify.staged.steps import (
     Range,
     Restate,
     Root,
+    Split,
     Stage,
     StagedCertificate,
     Step,
 )
 from libmgen.certify.staged.symbolic import RANGE_BITS, parse
-from libmgen.certify.staged.trial import try_out
+from libmgen.certify.staged.trial import sample_error, try_out
 from libmgen.formats import BINARY64, Format
 from libmgen.formula import Formula, Survey
 from libmgen.kernel.kernel import Bound, Kernel, describe_error
@@ -79,6 +81,9 @@ def check_proof(kernel: Kernel, function: Formula, proof: Proof) -> Checked:
         for end in ends:
             budgets.append(_conclude(known, end, function))
             try_out(known, end, function, budgets[-1].total, proof.probes)
+    for span in proof.sampled:
+        sample_error(kernel.program, function, span, proof.goal, proof.probes)
+        budgets.append(Budget(*span, (("sampled, not proved", proof.goal),)))
     direct = [_direct(kernel, function, span, proof.goal) for span in _rest(kernel, budgets)]
     for found in direct:
         share = "one polynomial or a constant", _rounded_up(found.certificate.bound.value)
@@ -86,8 +91,9 @@ def check_proof(kernel: Kernel, function: Formula, proof: Proof) -> Checked:
     value = BINARY64.round(max(budget.total for budget in budgets), "up")
     if value > proof.goal:
         raise ProofError(f"the error sums to {describe_error(value, 'ulp')}")
+    bound = Bound(value, "ulp", "sampled" if proof.sampled else "proved")
     ordered = tuple(sorted(budgets, key=lambda budget: budget.lo))
-    certificate = StagedCertificate(Bound(value, "ulp", "proved"), (), proof, ordered)
+    certificate = StagedCertificate(bound, (), proof, ordered)
     return Checked(certificate, tuple(stages), tuple(direct))
 
 
@@ -97,6 +103,8 @@ def _apply(known: Knowledge, step: Step) -> None:
             rules.name(known, step)
         case Let():
             rules.let(known, step)
+        case Split():
+            rules.split(known, step)
         case Assume():
             rules.assume(known, step)
         case Restate():
@@ -107,6 +115,8 @@ def _apply(known: Knowledge, step: Step) -> None:
             rules.column(known, step)
         case Root():
             rules.root(known, step)
+        case LogRatio():
+            rules.log_ratio(known, step)
 
 
 def _conclude(known: Knowledge, step: Conclude, function: Formula) -> Budget:
@@ -120,13 +130,10 @@ def _conclude(known: Knowledge, step: Conclude, function: Formula) -> Budget:
     if not step.statement:
         raise ProofError("a conclusion needs a statement of its identity")
     error = rounded.error
-    # Within one ULP of f, a value is in no higher binade, or rounds to the power of two between.
-    final = _HALF if error < 1 else 1 + error * format.unit_roundoff
-    shares = [*rounded.shares, ("last rounding", final)]
+    shares = [*rounded.shares, ("last rounding", _HALF)]
     if scaled:
-        # A value within `reach` of f, relative to f, rounds to a number on the same side of these.
+        top = format.max_finite + format.ulp(format.max_finite) * (_HALF - error)
         reach = 2 * error * format.unit_roundoff
-        top = (format.max_finite + format.ulp(format.max_finite) / 2) / (1 + reach)
         if not rounded.normal or not _stays(function, step.lo, step.hi, (Fraction(0), top), format):
             raise ProofError(f"scaling may overflow, or start from a subnormal number, {where}")
         least = format.min_normal / (1 - min(reach, _HALF))
@@ -134,7 +141,7 @@ def _conclude(known: Knowledge, step: Conclude, function: Formula) -> Budget:
             if not step.rounds:
                 raise ProofError(f"the result may be subnormal {where}")
             # Below the least normal number the error so far counts half, and half an ULP is added.
-            if (extra := _HALF - (error + final) / 2) > 0:
+            if (extra := _HALF - (error + _HALF) / 2) > 0:
                 shares.append(("second rounding of a subnormal result", extra))
     return Budget(step.lo, step.hi, tuple((title, _rounded_up(share)) for title, share in shares))
 

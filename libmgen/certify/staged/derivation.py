@@ -1,4 +1,4 @@
-"""The identities of a stage. Exact algebra finds what cancels, in the values and in their errors."""
+"""The identities of a stage. Exact algebra finds what cancels, in values and in errors."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -39,6 +39,8 @@ class StageDerivation(Derivation):
                 self._examined.add(place)
                 self._cancel(place)
         compensated |= not self._cancelling.isdisjoint(places)
+        # An inherited error reaches the result by many paths, whose signs differ.
+        compensated |= any(reals[p].op == "var" and reals.ideal(p) != p for p in places)
         return self.error(roots[0], compensated), compensated
 
     def resolved(self, root: int) -> Identity:

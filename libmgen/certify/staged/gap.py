@@ -104,7 +104,7 @@ class Gap:
 
     def bound(self, box: Box, power: int) -> tuple[Fraction, list[Piece]] | None:
         """Over |main|^power, with the claims that it rests on."""
-        total, claims = _ZERO, []
+        total, claims = _ZERO, list[Piece]()
         if not self._terms:
             return total, []
         try:

@@ -14,7 +14,9 @@ from libmgen.kernel.program import CHOICES, Program
 Box = dict[str, Range]
 
 _MAX_BOXES = 4096
-_RESERVED = r"pi|in|not|sqrt|fma|float|fixed|int|ne|binary\d+|(eps|const|grid|rel|abs|low)_?\d+"
+_RESERVED = (
+    r"pi|cell|in|not|sqrt|fma|float|fixed|int|ne|binary\d+|(eps|const|grid|rel|abs|low)_?\d+"
+)
 
 
 def grid(quantum: int, precision: int = 64) -> Format:

@@ -1,8 +1,9 @@
-"""Reads a stage from the program: from its outputs back to the nodes of which something is known."""
+"""Reads a stage from the program: from its outputs back to nodes of which something is known."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
+from libmgen._exact import floor_log2, power_of_two
 from libmgen.certify.staged.knowledge import Box, Fact, Knowledge
 from libmgen.certify.staged.steps import ProofError, Range
 from libmgen.certify.staged.symbolic import (
@@ -66,14 +67,24 @@ class Reading:
     ordered: tuple[tuple[int, int], ...]
 
 
+def _is_scaling(node: Node) -> bool:
+    """Whether it is a power of two other than 1, by which a product is exact."""
+    value = node.value
+    if node.op is not Op.CONST or not isinstance(value, Fraction) or abs(value) in (0, 1):
+        return False
+    return abs(value) == power_of_two(floor_log2(value))
+
+
 class Reader:
-    def __init__(self, known: Knowledge, reals: StageReals, box: Box) -> None:
+    """The symbols that have one value in the box are read as that, unless they are `kept`."""
+
+    def __init__(self, known: Knowledge, reals: StageReals, box: Box, kept: set[str]) -> None:
         self._known, self._reals, self._box = known, reals, box
         self._nodes = known.program.nodes
         self._points: dict[str, Tree] = {
             name: lo
             for name, (lo, hi) in box.items()
-            if lo == hi and (lo == 0 or name in known.distinct)
+            if lo == hi and name not in kept and (lo == 0 or name in known.distinct)
         }
         self._values: dict[int, int] = {}
         self._held: set[tuple[int, object]] = set()
@@ -108,10 +119,14 @@ class Reader:
                 if place != fact.words[0]:
                     return second
                 word = reals.sub(word, second)
-        if fact.format and (held := reals.round(word, fact.format)) != word:
-            reals.lossless.add(reals.lost(held))
-            return held
-        return word
+        return self._in_format(word, fact.format) if fact.format else word
+
+    def _in_format(self, value: int, format: Format) -> int:
+        """The same value, in a form that shows its format."""
+        held = self._reals.round(value, format)
+        if held != value:
+            self._reals.lossless.add(self._reals.lost(held))
+        return held
 
     def _expression(self, tree: Tree) -> int:
         reals, tree = self._reals, substitute(tree, self._points)
@@ -182,6 +197,11 @@ class Reader:
 
     def _exact(self, node: Node) -> int:
         reals, operands = self._reals, [self._value(arg) for arg in node.args]
+        for own, other in ((0, 1), (1, 0)) if node.op in (Op.MUL, Op.FMA) else ():
+            source, factor = (self._nodes[node.args[k]] for k in (own, other))
+            if node.args[own] in self._known.facts and _is_scaling(factor):
+                assert isinstance(source.type, Format)
+                operands[own] = self._in_format(operands[own], source.type)
         if node.op is Op.FMA:
             return reals.add(reals.mul(*operands[:2]), operands[2])
         return operands[0] if node.op is Op.CONVERT else reals.apply(_OPERATORS[node.op], *operands)

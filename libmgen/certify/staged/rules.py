@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 from libmgen._exact import floor_log2
 from libmgen.certify.certificate import shortened
@@ -13,12 +14,14 @@ from libmgen.certify.staged.steps import (
     Assume,
     Column,
     Let,
+    LogRatio,
     Name,
     Nearest,
     ProofError,
     Range,
     Restate,
     Root,
+    Split,
 )
 from libmgen.certify.staged.symbolic import (
     RANGE_BITS,
@@ -66,6 +69,16 @@ def let(known: Knowledge, step: Let) -> None:
             box[step.symbol] = outward(enclose(value, box), RANGE_BITS)
 
 
+def split(known: Knowledge, step: Split) -> None:
+    boxes = []
+    for box in known.boxes:
+        lo, hi = enclose(step.symbol, box)
+        ends = [lo, *sorted(point for point in step.points if lo < point < hi), hi]
+        boxes += [box | {step.symbol: span} for span in pairwise(ends)]
+    known.refine(boxes)
+    known.distinct.add(step.symbol)
+
+
 def assume(known: Knowledge, step: Assume) -> None:
     if not step.statement:
         raise ProofError("a lemma needs a statement")
@@ -81,6 +94,8 @@ def assume(known: Knowledge, step: Assume) -> None:
         for box in known.boxes:
             box |= within(errors, (step.relative, step.absolute, step.low, _ZERO))
         known.state(Fact(step.nodes, parse(step.value), step.statement, errors))
+    known.integers.update(step.integers)
+    known.formats |= dict.fromkeys(step.integers, grid(0))
     known.equations += [(step.statement, parse(a), parse(b)) for a, b in step.equations]
 
 
@@ -242,3 +257,25 @@ def root(known: Knowledge, step: Root) -> None:
     known.define(step.symbol, value)
     known.state(Fact(step.nodes, step.symbol, "square root", errors))
     known.state(replace(fact, value=Call("*", (step.symbol, step.symbol))))
+
+
+def log_ratio(known: Knowledge, step: LogRatio) -> None:
+    node = known.program.nodes[step.nodes[0]]
+    if node.op is not Op.DIV or known.fact(node.args[1]).words != node.args[::-1]:
+        raise ProofError(f"{known.describe(step.nodes[0])} is not a low word over its high word")
+    assert isinstance(node.type, Format)
+    fact, errors = known.fact(node.args[1]), known.new_errors("low word of the argument")
+    for box in known.boxes:
+        least = enclose(fact.value, box)[0]
+        sizes = [magnitude(box[name]) for name in fact.errors]
+        if least <= 0 or 8 * (sizes[0] + sizes[2] + (sizes[1] + sizes[3]) / least) > 1:
+            raise ProofError(f"the words of {known.describe(step.nodes[0])} may not be positive")
+        # The high word is the value times 1 + t, where t = error - low, and |t| <= 1/8.
+        error, low = (sizes[k] + sizes[k + 1] / least for k in (0, 2))
+        t = error + low
+        lost = 2 * low * node.type.unit_roundoff + node.type.min_subnormal
+        box |= within([step.symbol], [shortened(t + t * t, up=True)])
+        box |= within(errors, (_ZERO, shortened(error + 3 * t * t + lost, up=True), _ZERO, _ZERO))
+    name(known, Name((node.args[1],), step.high))
+    known.define(step.symbol, Call("log", (Call("/", (fact.value, step.high)),)))
+    known.state(Fact(step.nodes, step.symbol, "low word of the argument", errors))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from libmgen.certify import certificate
 from libmgen.certify.scripts import cases_of, proof_scripts
 from libmgen.certify.staged.case import Case, Cell
 from libmgen.certify.staged.checker import Checked
@@ -27,7 +28,7 @@ def staged_scripts(name: str, function: Formula, checked: Checked) -> dict[str, 
     ]
     sollya = [emit_sollya(steps, summary, RANGE_BITS + 64)] if steps else []
     if checked.direct:
-        cases, cells = [], []
+        cases, cells = [], list[tuple[certificate.Cell, ...]]()
         for found in checked.direct:
             cases += cases_of(found.kernel, function, found.certificate, found.survey)
             cells += found.certificate.cases

@@ -3,6 +3,7 @@ what follows for the stages after it.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -31,6 +32,21 @@ class _Group:
     case: Case
     unit: Unit
     boxes: list[Box] = field(default_factory=list)
+
+    def inside(self, box: Box) -> list[Box]:
+        """What its boxes have in common with another."""
+        shared = {
+            tuple(
+                (max(lo, own[name][0]), min(hi, own[name][1])) for name, (lo, hi) in box.items()
+            ): 0
+            for own in self.boxes
+        }
+        found = (spans for spans in shared if all(lo <= hi for lo, hi in spans))
+        return [dict(zip(box, spans, strict=True)) for spans in found]
+
+
+def _hull(boxes: list[Box]) -> Box:
+    return {name: hull(*(box[name] for box in boxes)) for name in boxes[0]}
 
 
 @dataclass(eq=False)
@@ -70,16 +86,14 @@ class _Search:
             met = worst.total is not None and (not goal or worst.total <= goal)
             if met and count >= _SPLITS:
                 break
-            for point in self._points(worst.box):
+            for point in self._probes(worst):
                 probe = self._part(worst.group, point)
                 if probe.total is None or (goal and probe.total > goal):
                     raise self._failure(probe)
                 reached = max(reached, probe.total)
             if met and worst.rank[1] <= reached * _TIGHT:
                 break
-            choices = [
-                [self._part(worst.group, b) for b in pair] for pair in self._halves(worst.box)
-            ]
+            choices = list(self._splits(worst))
             if not choices:
                 break
             parts.remove(worst)
@@ -95,28 +109,28 @@ class _Search:
         if step.main and step.main not in reals.symbols:
             raise ProofError(f"the symbol {step.main} is not defined")
         derivation = StageDerivation(reals, reals.symbols.get(step.main))
+        errors = {name for name in known.origins if any(box[name][1] for box in known.boxes)}
         cases: dict[Reading, Case] = {}
         groups: dict[object, _Group] = {}
         for box in known.boxes:
-            reading = Reader(known, reals, box).read(step.nodes, parse(step.value))
+            reading = Reader(known, reals, box, errors).read(step.nodes, parse(step.value))
             if reading not in cases:
                 cases[reading] = Case(derivation, reading, step, self._format)
             case = cases[reading]
             if missing := set(case.symbols) - set(box):
                 raise ProofError(f"the symbol {min(missing)} has no range")
             kinds = (
-                box[name] if name in known.distinct else (box[name][0] > 0, box[name][1] < 0)
-                for name in case.symbols
+                box[name] if name in known.distinct else _signs(box[name]) for name in case.symbols
             )
             groups.setdefault((reading, *kinds), _Group(case, step.unit)).boxes.append(box)
         return list(groups.values())
 
     def _start(self, group: _Group) -> _Part:
         """A relative error gives way to an absolute one where the value changes sign."""
-        box = {name: hull(*(box[name] for box in group.boxes)) for name in group.case.symbols}
+        box = _hull([{name: box[name] for name in group.case.symbols} for box in group.boxes])
         part = self._part(group, box)
         if part.total is None and group.unit == "relative":
-            cells = (self._part(group, point).cell for point in self._points(box))
+            cells = (self._part(group, point).cell for point in self._probes(part))
             spans = [cell.values(self._step.main) for cell in cells if cell]
             if spans and not mignitude(hull(*spans)):
                 group.unit = "absolute"
@@ -134,19 +148,21 @@ class _Search:
             if name not in self._known.origins and hi - lo > magnitude((lo, hi)) * _CONSTANT
         ]
 
-    def _points(self, box: Box) -> list[Box]:
-        """Two opposite corners, and the middle."""
-        names = self._varying(box)
-        corners = [{name: box[name][side] for name in names} for side in (0, 1)]
-        middle = {name: self._cut(name, box[name])[0] for name in names}
-        return [box | {name: (v, v) for name, v in at.items()} for at in (*corners, middle)]
+    def _probes(self, part: _Part) -> Iterator[Box]:
+        """Two opposite corners and a middle, each in a box that the proof allows."""
+        members = part.group.inside(part.box)
+        for side, box in enumerate((members[0], members[-1], members[len(members) // 2])):
+            names = self._varying(box)
+            at = {n: box[n][side] if side < 2 else self._cut(n, box[n])[0] for n in names}
+            yield box | {name: (value, value) for name, value in at.items()}
 
-    def _halves(self, box: Box) -> list[tuple[Box, Box]]:
-        found = []
+    def _splits(self, part: _Part) -> Iterator[list[_Part]]:
+        """The halves by each symbol, shrunk to what the proof allows in them."""
+        box, group = part.box, part.group
         for name in self._varying(box):
             (lo, hi), (end, start) = box[name], self._cut(name, box[name])
-            found.append((box | {name: (lo, end)}, box | {name: (start, hi)}))
-        return found
+            halves = (group.inside(box | {name: span}) for span in ((lo, end), (start, hi)))
+            yield [self._part(group, _hull(members)) for members in halves if members]
 
     def _cut(self, name: str, span: Range) -> Range:
         """Where the first half ends and the second starts; across binades, in their middle."""
@@ -162,7 +178,7 @@ class _Search:
             point = round((lo + hi) / 2 / step) * step
         if name not in self._known.integers:
             return point, point
-        whole = Fraction(min(math.floor(point), hi - 1))
+        whole = Fraction(min(math.floor(point), math.ceil(hi) - 1))
         return whole, whole + 1
 
     def _failure(self, part: _Part) -> ProofError:
@@ -180,11 +196,15 @@ class _Search:
         return ProofError(f"a value may overflow, or a fast two-sum be out of order, at {where}")
 
 
+def _signs(span: Range) -> tuple[bool, ...]:
+    return span[0] > 0, span[1] < 0, not any(span)
+
+
 def _merit(parts: list[_Part]) -> tuple[int, float]:
     """Fewer unbounded halves, and then smaller bounds."""
     totals = [part.total for part in parts if part.total is not None]
     sizes = (math.log2(t.numerator) - math.log2(t.denominator) if t else -1e4 for t in totals)
-    return len(parts) - len(totals), sum(sizes)
+    return len(parts) - len(totals), sum(sizes) / len(parts)
 
 
 def _state_errors(known: Knowledge, step: Stage, format: Format, parts: list[_Part]) -> None:
@@ -227,6 +247,7 @@ def _state_rounding(known: Knowledge, step: Stage, format: Format, parts: list[_
                 left = without.evaluation
         shares.append((f"{step.title}, approximation", cell.approximation / scale))
         shares.append((f"{step.title}, roundings", left / scale))
+        shares.append(("last rounding, in the next binade", cell.coarser(format)))
     spans = [part.cell.values(step.main) for part in parts if part.cell]
     normal = all(not any(span) or mignitude(span) >= format.min_normal for span in spans)
     listed = tuple((title, share) for title, share in shares if share)

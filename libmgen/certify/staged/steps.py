@@ -36,11 +36,19 @@ class Let:
 
 
 @dataclass(frozen=True)
+class Split:
+    """Later stages keep apart the ranges of the symbol between these points."""
+
+    symbol: str
+    points: tuple[Fraction, ...]
+
+
+@dataclass(frozen=True)
 class Assume:
     """A lemma. The nodes, one word or two, sum to `value` within the two errors together.
 
     A low word is at most `low` times the value. One of the `cases` holds, each a range for some
-    symbols, and the two sides of each of the `equations` are equal.
+    symbols; the two sides of each of the `equations` are equal; and the `integers` are whole.
     """
 
     statement: str
@@ -51,6 +59,7 @@ class Assume:
     low: Fraction = _ZERO
     cases: tuple[tuple[tuple[str, Fraction, Fraction], ...], ...] = ()
     equations: tuple[tuple[str, str], ...] = ()
+    integers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,17 @@ class Root:
 
 
 @dataclass(frozen=True)
+class LogRatio:
+    """The node is a low word over its high word, which gets the name `high`. It is near `symbol`,
+    the logarithm of what the two words approximate over the high word.
+    """
+
+    nodes: tuple[int]
+    symbol: str
+    high: str
+
+
+@dataclass(frozen=True)
 class Stage:
     """The nodes sum to about `value`, in which only `main` may stand inside a function.
 
@@ -132,7 +152,7 @@ class Conclude:
     rounds: bool = False
 
 
-Step = Name | Let | Assume | Restate | Nearest | Column | Root | Stage | Conclude
+Step = Name | Let | Split | Assume | Restate | Nearest | Column | Root | LogRatio | Stage | Conclude
 
 
 @dataclass(frozen=True)
@@ -140,12 +160,13 @@ class Proof:
     """Each part is about the inputs that it concludes on, and starts from the symbol x alone.
 
     Other inputs are left to the ordinary certifier. What is given is tried at the `probes` too.
-    The bound must come to at most `goal` ULP.
+    The bound must come to at most `goal` ULP. On the `sampled` ranges that is only tried.
     """
 
     parts: tuple[tuple[Step, ...], ...]
     goal: Fraction
     probes: tuple[Fraction, ...] = ()
+    sampled: tuple[Range, ...] = ()
 
     def given(self) -> tuple[str, ...]:
         steps = (step for part in self.parts for step in part)

@@ -70,7 +70,8 @@ def write(tree: Tree) -> str:
         return tree
     if isinstance(tree, Fraction):
         short = tree.denominator == 1 and abs(tree) < 1 << 16
-        return f"({to_hex(tree) if is_dyadic(tree) and not short else tree})"
+        text = to_hex(tree) if is_dyadic(tree) and not short else str(tree)
+        return text if short and tree >= 0 else f"({text})"
     parts = [write(arg) for arg in tree.args]
     if len(parts) == 2:
         return f"({parts[0]} {tree.op} {parts[1]})"
@@ -104,9 +105,17 @@ def substitute(tree: Tree, values: Mapping[str, Tree]) -> Tree:
         return Fraction(math.floor(numbers[0]))
     if call.op == "abs":
         return abs(numbers[0])
-    if call.op.startswith("log") and call.op != "log1p" and numbers == [1]:
-        return Fraction(0)
+    if len(numbers) == 1 and numbers[0] in (0, 1, 2):
+        return _if_exact(call)
     return call if is_atom(call) else _arithmetic(call.op, *numbers)
+
+
+@cache
+def _if_exact(call: Call) -> Tree:
+    """exp(0), log(1) and the like."""
+    assert isinstance(call.args[0], Fraction)
+    ball = _function(call.op).value(call.args[0], RANGE_BITS)
+    return to_fraction(ball) if ball.is_exact() else call
 
 
 def _arithmetic(op: str, a: Fraction, b: Fraction) -> Fraction:

@@ -9,15 +9,16 @@ from fractions import Fraction
 
 from libmgen._exact import floor_log2, power_of_two, to_fraction, to_hex
 from libmgen.certify.staged.knowledge import Box, Fact, Knowledge
-from libmgen.certify.staged.steps import Conclude, ProofError
+from libmgen.certify.staged.steps import Conclude, ProofError, Range
 from libmgen.certify.staged.symbolic import approximate, parse, write
 from libmgen.formats import Format
 from libmgen.formula import Function
-from libmgen.kernel.program import INTEGER_BITS, Special
+from libmgen.kernel.program import INTEGER_BITS, Program, Special
 from libmgen.kernel.semantics import signed
-from libmgen.kernel.simulator import trace
+from libmgen.kernel.simulator import simulate, trace
 
 _SAMPLES = 16
+_SAMPLES_WITHOUT_PROOF = 500
 _GUARD_BITS = 400
 _TOLERANCE = power_of_two(-200)
 
@@ -37,10 +38,24 @@ def try_out(
             raise ProofError(f"at x = {to_hex(x)}, {error}") from None
 
 
-def _samples(format: Format, lo: Fraction, hi: Fraction) -> Iterator[Fraction]:
+def sample_error(
+    program: Program, function: Function, span: Range, bound: Fraction, probes: Sequence[Fraction]
+) -> None:
+    """For inputs that have no proof."""
+    format, inside = program.format, [x for x in probes if span[0] <= x <= span[1]]
+    for x in (*_samples(format, *span, _SAMPLES_WITHOUT_PROOF), *inside):
+        exact, y = to_fraction(function.value(x, 128)), simulate(program, x)
+        y = Fraction(0) if y is Special.NEG_ZERO else y
+        if not isinstance(y, Fraction) or abs(y - exact) > bound * format.ulp(exact):
+            raise ProofError(f"at x = {to_hex(x)}, the error is above the bound")
+
+
+def _samples(
+    format: Format, lo: Fraction, hi: Fraction, count: int = _SAMPLES
+) -> Iterator[Fraction]:
     rng = random.Random(0)
     yield from (lo, hi)
-    for _ in range(_SAMPLES):
+    for _ in range(count):
         yield format.from_ordinal(rng.randint(format.ordinal(lo), format.ordinal(hi)))
         yield format.round(lo + (hi - lo) * Fraction(rng.getrandbits(64), 1 << 64))
 
