@@ -45,7 +45,7 @@ class Pricer:
         rows, masked = table_rows(layout, sum(not 0 <= place < layout.count for place in caps))
         key = len(shape.tails), len(caps), layout.code, masked, form, needs
         if key not in self._sketches:
-            self._sketches[key] = self._profile(_sketch(shape, layout, form, needs))
+            self._sketches[key] = self._profile(sketch(shape, layout, form, needs))
         return self._sketches[key].with_rows(rows).cost(self.preferences)
 
     def _profile(self, design: Design) -> Profile:
@@ -63,7 +63,7 @@ def cap_places(shape: Shape, layout: Layout) -> dict[int, int]:
     return places
 
 
-def _sketch(shape: Shape, layout: Layout, form: Form, needs: Needs) -> Design:
+def sketch(shape: Shape, layout: Layout, form: Form, needs: Needs) -> Design:
     """Two made-up pieces stand in for all."""
     fitted = {}
     for place in range(min(layout.count, 2)):

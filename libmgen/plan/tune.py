@@ -1,11 +1,13 @@
 """Times programs on this machine."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
+from libmgen._tools import core_count
 from libmgen.emit.c import emit_c
 from libmgen.kernel.kernel import Kernel
-from libmgen.measure.compiler import compile_kernel
+from libmgen.measure.compiler import CompiledKernel, compile_kernel
 from libmgen.measure.paths import array_address, scalar_address, width_flags
 from libmgen.measure.timing import Loop, time_loops, uniform_inputs
 from libmgen.plan.target import Preferences
@@ -19,10 +21,13 @@ def timings(
     """Nanoseconds an element, on inputs from the first kernel's interval."""
     flags = width_flags("native" if preferences.isa == "any" else preferences.isa)
     first, format = kernels[0], kernels[0].program.format
-    compiled = [
-        compile_kernel(emit_c(kernel.program, "finalist", []), "finalist", format, flags=flags)
-        for kernel in kernels
-    ]
+
+    def load(kernel: Kernel) -> CompiledKernel:
+        source = emit_c(kernel.program, "finalist", [])
+        return compile_kernel(source, "finalist", format, flags=flags)
+
+    with ThreadPoolExecutor(core_count()) as pool:
+        compiled = list(pool.map(load, kernels))
     if preferences.optimize == "latency":
         loops = [Loop(scalar_address(kernel), format, "latency") for kernel in compiled]
     else:
