@@ -263,7 +263,7 @@ def _before_the_ending(trace: Trace, format: Format, unit: Unit) -> tuple[int, E
 
 def _nearest(anchors: Sequence[Fraction], lo: Fraction, hi: Fraction) -> Fraction | None:
     """The anchor that is closest to [lo, hi], if it lies within four widths of it."""
-    gaps = [(max(lo - anchor, anchor - hi, 0), anchor) for anchor in anchors]
+    gaps = [(max(lo - anchor, anchor - hi, Fraction(0)), anchor) for anchor in anchors]
     gap, anchor = min(gaps, default=(None, None))
     return anchor if gap is not None and gap <= 4 * (hi - lo) else None
 

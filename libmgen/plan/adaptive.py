@@ -15,6 +15,7 @@ from libmgen.plan.pricing import Needs, Pricer
 from libmgen.plan.shape import Shape
 
 _PIECE_COUNTS = (2, 4, 8, 16, 32, 64)
+_LONGEST_LEAP = Fraction(2**64)
 _OPTIMISM = 0.9
 _CLOSE_ENOUGH = Fraction(9, 8)
 
@@ -71,11 +72,11 @@ def _split(
         return None
     format = fitter.domain.format
     for lo, hi in _smooth_stretches(fitter, shape):
-        widths = [(hi - lo) / 16] * 2
+        widths = [(format.next_up(hi) - lo) / 16] * 2
         while lo <= hi:
             if len(pieces) + max(sum(parts for start, parts in ahead if start >= lo), 1) > most:
                 return None
-            growth = min(max(widths[-1] / widths[-2], Fraction(1, 4)), 4) if widths[-2] else 1
+            growth = min(max(widths[-1] / widths[-2], Fraction(1, 4)), Fraction(4))
             found = _longest(fitter, shape, form, degree, lo, hi, widths[-1] * growth)
             if found is None or _is_hopeless(fitter, shape, found, most):
                 fitter.note_trouble(lo)
@@ -116,7 +117,7 @@ def _longest(
             middle = power_of_two((floor_log2(good) + floor_log2(bad) + 1) // 2)
             width = middle if far_apart else (good + bad) / 2
         else:
-            width, leap = width * leap if good else width / leap, min(leap * leap, 2**64)
+            width, leap = width * leap if good else width / leap, min(leap * leap, _LONGEST_LEAP)
         step = power_of_two(floor_log2(width) - 6)
         width = width // step * step
 

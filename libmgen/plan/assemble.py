@@ -1,6 +1,6 @@
 """Turns fitted pieces into a kernel program."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -118,7 +118,10 @@ class _Columns:
             if first.get(name) != numbers.get(name)
         }
         self._tables: dict[Format, Table] = {}
-        self._row, self._t = self._find_row(masked) if self._rows > 1 else (None, None)
+        self._row: int | None = None
+        self._t: int | None = None
+        if self._rows > 1:
+            self._row, self._t = self._find_row(masked)
 
     def argument(self) -> int:
         builder, work, t = self._builder, self._design.form.format, self._t
@@ -212,10 +215,10 @@ def _numbers(piece: Piece, fit: PieceFit) -> dict[str, Fraction]:
     return {"center": piece.center, **scales, **fit.coefficients}
 
 
-def _order_of_use(name: str) -> Sequence[object]:
+def _order_of_use(name: str) -> tuple[int, int, int]:
     if name[1].isdigit():
         return 1, -int(name[1:].split("_")[0]), len(name)
-    return 2 if name == "scale" else 0, name
+    return 2 if name == "scale" else 0, 0, len(name)
 
 
 class _Emitter:

@@ -1,11 +1,12 @@
 """The numbers of a format that a kernel is to serve."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from libmgen.errors import InputError
-from libmgen.formats import Format
-from libmgen.formula import UNBOUNDED, DomainError, Formula, Function, Survey
+from libmgen.formats import Direction, Format
+from libmgen.formula import UNBOUNDED, DomainError, Formula, Function, Survey, Zero
 from libmgen.kernel.kernel import Outside, Unit
 
 
@@ -52,27 +53,25 @@ def make_domain(
     if not zeros and lo <= 0 <= hi:  # the sign of a zero result matters under any unit
         beside = function.survey(max(lo, -format.min_normal), min(hi, format.min_normal))
         survey = replace(survey, zeros=tuple(zero for zero in beside.zeros if zero.x == 0))
-    ends = [format.round(lo), format.round(hi)]
-    for index, (end, inward) in enumerate(
-        ((lo, format.round(lo, "up")), (hi, format.round(hi, "down")))
-    ):
-        if ends[index] != inward:
-            try:
-                beyond = function.survey(*sorted((ends[index], end)), zeros=zeros)
-            except InputError:
-                ends[index] = inward
-            else:
-                extra = [
-                    z
-                    for z in beyond.zeros
-                    if all(abs(z.x - k.x) > format.ulp(end) for k in survey.zeros)
-                ]
-                survey = replace(
-                    survey, zeros=tuple(sorted((*survey.zeros, *extra), key=lambda z: z.x))
-                )
-    if ends[0] > ends[1]:
+    first, below = _rounded_end(function, format, lo, "up", zeros)
+    last, above = _rounded_end(function, format, hi, "down", zeros)
+    if first > last:
         raise InputError(f"the interval holds no {format} number")
-    return Domain(function, format, ends[0], ends[1], survey, outside)
+    known = survey.zeros
+    extra = [z for z in (*below, *above) if all(abs(z.x - k.x) > format.ulp(z.x) for k in known)]
+    survey = replace(survey, zeros=tuple(sorted((*known, *extra), key=lambda zero: zero.x)))
+    return Domain(function, format, first, last, survey, outside)
+
+
+def _rounded_end(
+    function: Function, format: Format, end: Fraction, inward: Direction, zeros: bool
+) -> tuple[Fraction, tuple[Zero, ...]]:
+    """The end as a number of the format, and any zeros that rounding it brings in."""
+    nearest, inside = format.round(end), format.round(end, inward)
+    if nearest != inside:
+        with suppress(InputError):
+            return nearest, function.survey(min(nearest, end), max(nearest, end), zeros).zeros
+    return inside, ()
 
 
 def _natural_interval(function: Function, format: Format) -> tuple[Fraction, Fraction]:

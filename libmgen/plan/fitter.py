@@ -114,7 +114,8 @@ class Fitter:
         near = sorted(
             (gap, root.x, root)
             for root in shape.roots
-            if root.order % 1 == 0 and (gap := max(lo - root.x, root.x - hi, 0)) <= 2 * width
+            if root.order % 1 == 0
+            and (gap := max(lo - root.x, root.x - hi, Fraction(0))) <= 2 * width
         )
         on_root = [Piece(lo, hi, format.round(root.x), root) for *_, root in near[:1]]
         if center is not None:

@@ -1,6 +1,7 @@
 """Lists the layouts and forms that a search chooses among."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from libmgen._exact import floor_log2, power_of_two
@@ -22,16 +23,16 @@ _OFFSET_BINADES = (2, 4, 6, 9, 13)
 def forms(format: Format, shape: Shape, preferences: Preferences) -> list[Form]:
     """From the cheapest to the most accurate."""
     work = index_format(format)
-    how = {"fma": preferences.fma, "estrin": preferences.optimize == "latency"}
-    found = [Form(work, **how)]
+    plain = Form(work, fma=preferences.fma, estrin=preferences.optimize == "latency")
     if work != format:
-        return found
-    found += [Form(work, "split constant", 0, **how), Form(work, "split slope", 1, **how)]
+        return [plain]
+    found = [plain, replace(plain, lead="split constant", depth=0)]
+    found.append(replace(plain, lead="split slope", depth=1))
     if preferences.fma:
         orders = [int(root.order * (2 if any(shape.caps) else 1)) for root in shape.roots]
         depths = {1, 2, min(max(orders, default=1), 8) or 1}
-        found += [Form(work, "compensated", depth, **how) for depth in sorted(depths)]
-    return [*found, Form(BINARY64, **how)] if format == BINARY32 else found
+        found += [replace(plain, lead="compensated", depth=depth) for depth in sorted(depths)]
+    return [*found, replace(plain, format=BINARY64)] if format == BINARY32 else found
 
 
 def regular_layouts(domain: Domain, shape: Shape, fma: bool) -> Iterator[Layout]:

@@ -126,7 +126,9 @@ def _note_trouble(
 ) -> None:
     last = candidate.layout.count - 1
     if last > 1:
-        fitter.note_trouble(span[0] if place == 0 else span[1] if place == last else sum(span) / 2)
+        fitter.note_trouble(
+            span[0] if place == 0 else span[1] if place == last else (span[0] + span[1]) / 2
+        )
 
 
 def _hardest_first(fitter: Fitter, layout: Layout, caps: list[int]) -> Iterator[int]:

@@ -185,7 +185,8 @@ def _is_close(result: Number, exact: arb, format: Format, target: Target) -> boo
     size = unit_size(
         target.unit, format, abs(rounded) if isinstance(rounded, Fraction) else Fraction(0)
     )
-    allowed = _TAIL_SHARE * (min(target.value, 1) if target.unit == "ulp" else target.value) * size
+    most = min(target.value, Fraction(1)) if target.unit == "ulp" else target.value
+    allowed = _TAIL_SHARE * most * size
     return bool(
         abs(exact - to_arb(result if isinstance(result, Fraction) else 0)) < to_arb(allowed)
     )

@@ -88,7 +88,7 @@ class _Family:
         last = roundoff if work != domain.format else 0  # a rounding that the fit does not count
         if target.unit == "ulp":
             half = Fraction(1, 2)
-            before_last = max(min(target.value - half, 1), target.value - 1)
+            before_last = max(min(target.value - half, Fraction(1)), target.value - 1)
             self.allowed = (before_last + 1) * roundoff - last
         else:
             self.allowed = target.value - last * self.scale
@@ -97,8 +97,8 @@ class _Family:
         """Tries the largest size that would pay, and bisects downward if it is accurate."""
         most = 2 * _MOST_TERMS - 1 if rational else 3 * _MOST_TERMS
         most = _DOUBLE_DOUBLE_DEGREE if self._work == DOUBLE_DOUBLE else most
-        sizes = range(2 if rational else 1, most)
-        sizes = [size for size in sizes if self._cost(self._sketch(rational, size)) < to_beat]
+        every = range(2 if rational else 1, most)
+        sizes = [size for size in every if self._cost(self._sketch(rational, size)) < to_beat]
         best, low, high = None, -1, len(sizes)
         for _ in range(_FITS_PER_FAMILY + 3 * (to_beat == float("inf"))):
             if high - low <= 1:
