@@ -80,6 +80,7 @@ class Case:
         """Every expression's range; None if an operation may overflow or a two-sum be inexact."""
         if power not in self._evaluators:
             roots = [*self.divided(0), *self.divided(power), self.y, self.ideal.z, *self.ratios]
+            roots += self.trace.finite
             if isinstance(self.trace.result, int):
                 roots.append(self.trace.result)
             self._evaluators[power] = Evaluator(self.derivation, roots, self.bits)
@@ -99,8 +100,7 @@ class Case:
         if values is None:
             return None, inherited
         arithmetic = self._evaluators[self._power].arithmetic
-        normal = arithmetic.mignitude(values[self.y]) >= exact_float(self.format.min_normal)
-        normal &= self.ending is Ending.SCALING
+        normal = self.ending is Ending.SCALING and self._is_normal(values)
         best: tuple[Fraction, Cell] | None = None
         for power in sorted({0, self._power}):
             error, ideal = self.divided(power)
@@ -129,7 +129,8 @@ class Case:
         """What no prover checks: that nothing overflows, or that an infinity has the right sign."""
         if self.ending is Ending.OVERFLOW:
             return self._overflow_claim(cell.lo, cell.hi) is not None
-        return self.enclose(cell.lo, cell.hi, cell.power) is not None
+        values = self.enclose(cell.lo, cell.hi, cell.power)
+        return values is not None and (self._is_normal(values) or not cell.normal)
 
     def total(self, cell: Cell) -> Fraction | None:
         return total_error(cell, self.unit, self.format, self.ending)
@@ -208,6 +209,11 @@ class Case:
         if f is None or INFINITY in map(abs, ideal):
             return None
         return range_distance(f, (_ball(ideal[0]), _ball(ideal[1])))
+
+    def _is_normal(self, values: dict[int, Interval]) -> bool:
+        least, most = values[self.y]
+        limit = self.format.min_normal
+        return bool(least >= exact_float(limit) or most <= exact_float(-limit))
 
     def _is_sharp(self, distance: Distance, cell: Cell) -> bool:
         """Whether a better model of f would no longer change the total."""

@@ -27,6 +27,7 @@ class Trace:
     """On [lo, hi] the program returns `result`: an expression in `x`, or an infinity or NaN.
 
     `ordered` lists the pairs (a, b) whose fast two-sum is exact only if |a| >= |b|.
+    `finite` lists what must not overflow although the result does not show it: 0 * inf is NaN.
     """
 
     lo: Fraction
@@ -36,6 +37,7 @@ class Trace:
     result: int | Special
     compensated: bool = False
     ordered: tuple[tuple[int, int], ...] = ()
+    finite: tuple[int, ...] = ()
 
 
 def successor(format: Format, x: Fraction) -> Fraction:
@@ -80,7 +82,8 @@ class Tracer:
             if not isinstance(word, int):
                 return None
             result = reals.add(result, word)
-        return Trace(lo, hi, reals, x, result, reader.compensated, tuple(reader.ordered))
+        finite = tuple(sorted({place for o in program.outputs for place in reader.finite[o]}))
+        return Trace(lo, hi, reals, x, result, reader.compensated, tuple(reader.ordered), finite)
 
     def _longest(self, lo: Fraction, hi: Fraction) -> Trace:
         format = self._program.format
@@ -127,11 +130,37 @@ class _Reader:
         self.compensated = False
         self.ordered: list[tuple[int, int]] = []
         self.values: list[int | Special | None] = []
+        self.finite: list[set[int]] = []
         for place, node in enumerate(program.nodes):
             value = self._read(place, node) if isinstance(node.type, Format) else None
             if node.name and isinstance(value, int):
                 reals.names.setdefault(value, node.name)
             self.values.append(value)
+            self.finite.append(
+                self._must_be_finite(place, node) if isinstance(value, int) else set()
+            )
+
+    def _must_be_finite(self, place: int, node: Node) -> set[int]:
+        reals, args = self._reals, node.args
+        if (span := self._spans.get(place)) and span[0] == span[1]:
+            return set()
+        if node.op in CHOICES and (condition := self._spans[args[0]]):
+            args = (args[1 if condition[0] else 2],)
+        found = {value for arg in args for value in self.finite[arg]}
+        operands = [value for arg in args if isinstance(value := self.values[arg], int)]
+        if node.op in (Op.MUL, Op.FMA) and reals.zero in operands[:2]:
+            found.update(operands[:2])
+        elif node.op is Op.SUB and operands[0] == operands[1]:
+            found.add(operands[0])
+        elif node.op is Op.RESIDUAL and not node.value:
+            # Two-sum overflows inside only if an operand is the largest number.
+            source, format = self._program.nodes[args[0]], node.type
+            assert isinstance(format, Format)
+            larger = reals.const(1 + 2 * format.unit_roundoff)
+            for value in (self.values[arg] for arg in source.args if source.op is not Op.MUL):
+                assert isinstance(value, int)
+                found.add(reals.round(reals.mul(value, larger), format))
+        return found
 
     def _read(self, place: int, node: Node) -> int | Special | None:
         reals = self._reals

@@ -107,6 +107,15 @@ def test_a_hidden_overflow_is_refused():
         certified("2*x", up_and_down, 1, 2)
 
 
+def test_an_overflow_times_zero_is_refused():
+    def nan_above_two(b):
+        return b.fma(b.mul(b.x, constant(b, 2**127)), constant(b, 0), b.x)
+
+    assert certified("x", nan_above_two, 1, 1.5) < 2**-100
+    with pytest.raises(Unproved):
+        certified("x", nan_above_two, 1, 3)
+
+
 def test_a_fast_two_sum_needs_its_operands_in_order():
     def summed(b):
         total = b.add(constant(b, 3), b.x)
