@@ -51,7 +51,7 @@ def read_number_table(path: str | Path) -> NumberTable:
         .translate(_PLAIN_SIGNS | _NARROW)
         .lower()
     )
-    stripped = (_COMMENT.sub("", text) for text in texts.split("\n"))
+    stripped = (_COMMENT.sub("", text).rstrip(" \t;,|") for text in texts.split("\n"))
     numbered = [(k, text) for k, text in enumerate(stripped, 1) if text.strip(' \t;,|"')]
     sample = [text for _, text in numbered[:_SNIFFED_LINES] + numbered[-_SNIFFED_LINES:]]
     delimiter = max(_DELIMITERS, key=lambda mark: _numeric_rows(sample, mark))

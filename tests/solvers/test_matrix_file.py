@@ -32,6 +32,11 @@ def test_every_format_gives_the_same_matrix(tmp_path, name):
     assert (sparse.csc_array(read_matrix(tmp_path / name)).toarray() == A).all()
 
 
+def test_a_column_with_trailing_separators_keeps_every_row(tmp_path):
+    (tmp_path / "b.csv").write_text("1.5,\n-2,\n3,\n")
+    assert read_matrix(tmp_path / "b.csv").tolist() == [[1.5], [-2], [3]]
+
+
 def test_a_name_picks_a_variable(tmp_path):
     np.savez(tmp_path / "m.npz", P=A, Q=1j * A)
     assert (read_matrix(f"{tmp_path}/m.npz:Q") == 1j * A).all()
