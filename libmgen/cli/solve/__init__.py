@@ -4,7 +4,7 @@ import importlib
 
 import click
 
-_SOLVERS = ("lawson",)
+_SOLVERS = ("h2", "lawson")
 
 
 class _Solvers(click.Group):
