@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 from libmgen._exact import floor_log2, power_of_two
 from libmgen.certify.staged import steps
 from libmgen.certify.staged.steps import Proof, ProofError, Range, Step
+from libmgen.certify.staged.symbolic import outward
 from libmgen.formats import BINARY32, Format
 from libmgen.formula import parse_constant
 from libmgen.kernel.builder import Builder
@@ -144,12 +145,12 @@ class Draft(Builder):
         cases: Sequence[Mapping[str, tuple[Constant, Constant]]] = (),
         equal: Sequence[tuple[str, str]] = (),
         integers: Sequence[str] = (),
+        powers: Sequence[str] = (),
     ) -> None:
         ranges = tuple(
-            tuple((symbol, exactly(lo), exactly(hi)) for symbol, (lo, hi) in case.items())
-            for case in cases
+            tuple((symbol, *_binary(lo, hi)) for symbol, (lo, hi) in case.items()) for case in cases
         )
-        claims = relative, absolute, low, ranges, tuple(equal), tuple(integers)
+        claims = relative, absolute, low, ranges, tuple(equal), tuple(integers), tuple(powers)
         self.record(steps.Assume(statement, _words(nodes), value, *claims))
 
     def restate(self, statement: str, nodes: Nodes, value: str) -> None:
@@ -217,6 +218,11 @@ class Draft(Builder):
         probes = tuple(sorted({self.format.round(x) for x in self.probes}))
         listed = tuple(tuple(map(placed, part)) for part in parts)
         return Proof(listed, self.ulp, probes, tuple(self._sampled))
+
+
+def _binary(lo: Constant, hi: Constant) -> Range:
+    """The ends as they are if they are short binary numbers, or else rounded apart."""
+    return outward((exactly(lo), exactly(hi)), 128)
 
 
 def _words(nodes: Nodes) -> tuple[int, ...]:

@@ -23,8 +23,6 @@ class Base:
     whole: int = 0
 
 
-SCALING = "the low bits of a shifted sum are k, and adding n to an exponent field scales by 2^n"
-
 NATURAL = Base("exp", "log(2)")
 BINARY = Base("exp2", "1", 2)
 DECIMAL = Base("exp10", "log10(2)", 10)
@@ -40,7 +38,7 @@ def _write(base: Base, d: Draft) -> int:
 
     d.step("times 2^n, by adding n to the exponent")
     result = parts.scaled(d, y, field)
-    given = f"{f} = 2^n {base.function}(x - n {base.doubling}); {SCALING}"
+    given = f"{f} = 2^n {base.function}(x - n {base.doubling}); {parts.SCALING}"
     d.conclude(given, y, [(-limit, limit)], result=result, factor="2^n")
     if -limit <= d.lo and d.hi <= limit:
         return result
@@ -161,7 +159,7 @@ def _write_expm1(d: Draft) -> int:
 
     d.step("times 2^k, by adding k to the exponent")
     result = parts.scaled(d, y, parts.exponent_field(d, multiple))
-    given = f"expm1(x) = 2^k (1 - 2^-k + expm1(x - k log(2))); {SCALING}"
+    given = f"expm1(x) = 2^k (1 - 2^-k + expm1(x - k log(2))); {parts.SCALING}"
     d.conclude(given, y, [(bottom, -tiny), (tiny, top)], result=result, factor="2^k")
     d.breaks += [format.next_up(top)]
     d.step("-1 or infinity far out, and x itself near zero")

@@ -14,6 +14,8 @@ from libmgen.formats import Format
 from libmgen.formula import parse_formula
 from libmgen.kernel.program import Op, Table
 
+SCALING = "the low bits of a shifted sum are k, and adding n to an exponent field scales by 2^n"
+
 _THRESHOLD_BITS = 200
 
 
@@ -121,6 +123,14 @@ def exponent_field(draft: Draft, multiple: Multiple, dropped: int = 0) -> int:
 def scaled(draft: Draft, y: int, field: int) -> int:
     """y * 2^n for the n in an exponent field, if y and the result are normal numbers."""
     return draft.from_bits(draft.exact(Op.IADD, draft.bits(y), field))
+
+
+def two_to(draft: Draft, field: int, symbol: str, exponent: str = "n") -> int:
+    """The normal number 2^n for the n in an exponent field, as a power of two in the proof."""
+    power = scaled(draft, draft.number(1), field)
+    draft.symbol(symbol, f"2^({exponent})")
+    draft.assume(SCALING, power, symbol, powers=[symbol])
+    return power
 
 
 def scaled_in_two_steps(draft: Draft, y: int, field: int) -> int:

@@ -25,6 +25,7 @@ class Block(NamedTuple):
     """Goals about the same expressions; `restated` ties those to what they stand for."""
 
     goals: Sequence[Goal]
+    constants: Mapping[int, Range]
     restated: Sequence[tuple[int, Identity]]
 
 
@@ -49,6 +50,7 @@ def emit_stage(
     lemmas = [[(p, _size(derivation, p, lossless)) for p in support] for support in supports]
     shown = [place for pair in pairs for place in pair]
     shown += [place for listed in lemmas for place, size in listed if size is not None]
+    shown += [place for block in blocks for place in block.constants]
     for goal in (goal for block in blocks for goal in block.goals):
         shown += [*goal.box, *(place for place, _ in goal.claims)]
     printer = _Printer(derivation, shown[0], shown, set())
@@ -59,7 +61,8 @@ def emit_stage(
     cells = count()
     written = [
         (
-            stated((place, (-size, size)) for place, size in listed if size is not None),
+            stated((place, (-size, size)) for place, size in listed if size is not None)
+            + stated(block.constants.items()),
             [(next(cells), stated(goal.box.items()), stated(goal.claims)) for goal in block.goals],
         )
         for block, listed in zip(blocks, lemmas, strict=True)

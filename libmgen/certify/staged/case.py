@@ -27,7 +27,6 @@ from libmgen.kernel.kernel import Unit
 _ZERO = Fraction(0)
 _MARGIN = Fraction(129, 128)  # the provers that repeat a claim round outward too
 _RANGE_MARGIN = power_of_two(-20)
-_WIDE = 4
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,13 @@ class Cell:
         return power_of_two(floor_log2(floor) + 1 - format.precision) if floor else floor
 
     def total(self, unit: Unit, format: Format) -> Fraction | None:
+        """What the search lowers: the error, and what a low word will cost when it is rounded."""
         error, scale = self.evaluation + self.approximation, self.scale(unit, format)
         if not scale:
             return None if error or self.low else error
-        return error / scale + (self.coarser(format) if unit == "ulp" else 0)
+        if unit == "ulp":
+            return error / scale + self.coarser(format)
+        return (error + self.low * format.unit_roundoff) / scale
 
     def coarser(self, format: Format) -> Fraction:
         """What the last rounding may cost beyond half an ULP, by being in another binade.
@@ -104,7 +106,7 @@ class Case:
         self._ideal = reals.ideal(y)
         self._gap = Gap(reals, self._ideal, reading.target, step.main)
         places = reals.below(self._roots)
-        self._constants = {p: reals.range_of(p) for p in places if p in reals.constants}
+        self.constants = {p: reals.range_of(p) for p in places if p in reals.constants}
         used = {reals.names[p] for p in places if reals[p].op == "var" and p not in reals.constants}
         self.symbols = sorted(used | symbols_of(reading.target))
         if unknown := set(self.symbols) - set(reals.symbols):
@@ -114,24 +116,29 @@ class Case:
 
     def hypotheses(self, box: Box) -> dict[int, Range]:
         symbols = self.derivation.reals.symbols
-        return {symbols[name]: span for name, span in box.items()} | self._constants
+        return {symbols[name]: span for name, span in box.items()}
 
     def claim(self, box: Box, unit: Unit, format: Format) -> Cell | None:
         """The best claims on a box, if it has any."""
         powers = {0}
         if unit != "absolute" and self._main in box and (near := mignitude(box[self._main])):
-            far = magnitude(box[self._main])
-            power = max(self._gap.orders[near >= 1], 0)
-            powers = {power} if far > _WIDE**2 * near else {0, power}
+            lowest, highest = (max(order, 0) for order in self._gap.orders)
+            powers.add(highest if near >= 1 else lowest)
+            powers.add(min(highest, 1))  # a tiny constant term may hide the order
         cells = [cell for power in sorted(powers) if (cell := self.cell(box, power))]
         totals = [cell.total(unit, format) for cell in cells]
         ranks = [(total is None, total or _ZERO) for total in totals]
-        return cells[ranks.index(min(ranks))] if cells else None
+        if not cells:
+            return None
+        # The plain form is the cheapest for the provers, and so wins a near tie.
+        ranks[0] = ranks[0][0], ranks[0][1] / _MARGIN
+        return cells[ranks.index(min(ranks))]
 
     def cell(self, box: Box, power: int) -> Cell | None:
         claimed, evaluator = self._prepare(power)
         given = {
-            p: (exact_float(lo), exact_float(hi)) for p, (lo, hi) in self.hypotheses(box).items()
+            p: (exact_float(lo), exact_float(hi))
+            for p, (lo, hi) in (self.hypotheses(box) | self.constants).items()
         }
         values = evaluator.enclose(given)
         if values is None or any(not abs(end) < INFINITY for p in claimed for end in values[p]):

@@ -31,7 +31,7 @@ from libmgen.certify.staged.steps import (
     StagedCertificate,
     Step,
 )
-from libmgen.certify.staged.symbolic import RANGE_BITS, parse
+from libmgen.certify.staged.symbolic import RANGE_BITS, Call, Tree, parse
 from libmgen.certify.staged.trial import sample_error, try_out
 from libmgen.formats import BINARY64, Format
 from libmgen.formula import Formula, Survey
@@ -126,7 +126,7 @@ def _conclude(known: Knowledge, step: Conclude, function: Formula) -> Budget:
         raise ProofError(f"no stage bounds {known.describe(last)} in ULP of the result")
     if result not in known.chosen(program.outputs[0], {"x": (step.lo, step.hi)}):
         raise ProofError(f"the kernel may not return {known.describe(result)} {where}")
-    rounded, scaled = known.rounded[last], parse(step.factor) not in (1, -1)
+    rounded, scaled = known.rounded[last], not _is_sign(parse(step.factor))
     if not step.statement:
         raise ProofError("a conclusion needs a statement of its identity")
     error = rounded.error
@@ -144,6 +144,16 @@ def _conclude(known: Knowledge, step: Conclude, function: Formula) -> Budget:
             if (extra := _HALF - (error + _HALF) / 2) > 0:
                 shares.append(("second rounding of a subnormal result", extra))
     return Budget(step.lo, step.hi, tuple((title, _rounded_up(share)) for title, share in shares))
+
+
+def _is_sign(factor: Tree) -> bool:
+    """Whether it is 1, -1, a power of -1, or a product of those."""
+    if not isinstance(factor, Call):
+        return factor in (1, -1)
+    if factor.op == "-" and factor.args[0] == 0:
+        return _is_sign(factor.args[1])
+    operands = {"*": factor.args, "^": factor.args[:1]}.get(factor.op)
+    return operands is not None and all(map(_is_sign, operands))
 
 
 def _rounded_up(share: Fraction) -> Fraction:

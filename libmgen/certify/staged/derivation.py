@@ -116,7 +116,8 @@ class StageDerivation(Derivation):
         return total
 
     def _divide(self, place: int, power: int, z: int, pending: list[tuple[int, int]]) -> None:
-        if place not in self.reals.lossless:
+        # What does not depend on z is divided whole, which keeps what cancels inside it.
+        if place not in self.reals.lossless and z in self.reals.below([place]):
             super()._divide(place, power, z, pending)
 
 

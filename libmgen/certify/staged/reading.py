@@ -67,12 +67,14 @@ class Reading:
     ordered: tuple[tuple[int, int], ...]
 
 
-def _is_scaling(node: Node) -> bool:
+def _is_scaling(reals: Reals, place: int) -> bool:
     """Whether it is a power of two other than 1, by which a product is exact."""
-    value = node.value
-    if node.op is not Op.CONST or not isinstance(value, Fraction) or abs(value) in (0, 1):
-        return False
-    return abs(value) == power_of_two(floor_log2(value))
+    op, args, format, value = reals[place]
+    if op == "neg":
+        return _is_scaling(reals, args[0])
+    if op == "const":
+        return value not in (0, 1) and value == power_of_two(floor_log2(value))
+    return format is not None and format.precision == 1
 
 
 class Reader:
@@ -198,8 +200,8 @@ class Reader:
     def _exact(self, node: Node) -> int:
         reals, operands = self._reals, [self._value(arg) for arg in node.args]
         for own, other in ((0, 1), (1, 0)) if node.op in (Op.MUL, Op.FMA) else ():
-            source, factor = (self._nodes[node.args[k]] for k in (own, other))
-            if node.args[own] in self._known.facts and _is_scaling(factor):
+            source = self._nodes[node.args[own]]
+            if node.args[own] in self._known.facts and _is_scaling(reals, operands[other]):
                 assert isinstance(source.type, Format)
                 operands[own] = self._in_format(operands[own], source.type)
         if node.op is Op.FMA:

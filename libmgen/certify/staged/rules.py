@@ -74,7 +74,7 @@ def split(known: Knowledge, step: Split) -> None:
     for box in known.boxes:
         lo, hi = enclose(step.symbol, box)
         ends = [lo, *sorted(point for point in step.points if lo < point < hi), hi]
-        boxes += [box | {step.symbol: span} for span in pairwise(ends)]
+        boxes += [box | {step.symbol: outward(span, RANGE_BITS)} for span in pairwise(ends)]
     known.refine(boxes)
     known.distinct.add(step.symbol)
 
@@ -87,7 +87,10 @@ def assume(known: Knowledge, step: Assume) -> None:
         if unknown := known.distinct - set(known.definitions):
             raise ProofError(f"the symbol {min(unknown)} is not defined")
         pairs = ((box, case) for box in known.boxes for case in step.cases)
-        narrowed = (_narrowed(box, {s: (lo, hi) for s, lo, hi in case}) for box, case in pairs)
+        narrowed = (
+            _narrowed(box, {s: outward((lo, hi), RANGE_BITS) for s, lo, hi in case})
+            for box, case in pairs
+        )
         known.refine(box for box in narrowed if box)
     if step.nodes:
         errors = known.new_errors(step.statement)
@@ -96,6 +99,8 @@ def assume(known: Knowledge, step: Assume) -> None:
         known.state(Fact(step.nodes, parse(step.value), step.statement, errors))
     known.integers.update(step.integers)
     known.formats |= dict.fromkeys(step.integers, grid(0))
+    quantum = floor_log2(known.program.format.min_subnormal)
+    known.formats |= dict.fromkeys(step.powers, grid(quantum, 1))
     known.equations += [(step.statement, parse(a), parse(b)) for a, b in step.equations]
 
 

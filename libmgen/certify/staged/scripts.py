@@ -14,7 +14,9 @@ from libmgen.emit.gappa_stage import Block, Goal, emit_stage
 from libmgen.emit.sollya import Step, emit_sollya
 from libmgen.formula import Formula
 
+# Gappa's time grows faster than either.
 _EXPRESSIONS_PER_SCRIPT = 250
+_GOALS_PER_SCRIPT = 24
 
 
 def staged_scripts(name: str, function: Formula, checked: Checked) -> dict[str, str]:
@@ -57,13 +59,16 @@ def _gappa(subject: str, step: Stage, cells: Sequence[tuple[Case, Cell]]) -> Ite
     ]
     blocks: list[Block] = []
     size = 0
-    for (case, power), listed in goals.items():
-        more = len(derivation.support(place for goal in listed for place, _ in goal.claims))
-        if blocks and size + more > _EXPRESSIONS_PER_SCRIPT:
-            yield emit_stage(derivation, blocks, reals.lossless, summary, RANGE_BITS + 64)
-            blocks, size = [], 0
-        blocks.append(Block(listed, case.restated.get(power, ())))
-        size += more
+    for (case, power), every in goals.items():
+        more = len(derivation.support(place for goal in every for place, _ in goal.claims))
+        for start in range(0, len(every), _GOALS_PER_SCRIPT):
+            listed = every[start : start + _GOALS_PER_SCRIPT]
+            count = len(listed) + sum(len(block.goals) for block in blocks)
+            if blocks and (size + more > _EXPRESSIONS_PER_SCRIPT or count > _GOALS_PER_SCRIPT):
+                yield emit_stage(derivation, blocks, reals.lossless, summary, RANGE_BITS + 64)
+                blocks, size = [], 0
+            blocks.append(Block(listed, case.constants, case.restated.get(power, ())))
+            size += more
     if blocks:
         yield emit_stage(derivation, blocks, reals.lossless, summary, RANGE_BITS + 64)
 

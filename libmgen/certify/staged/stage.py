@@ -20,8 +20,9 @@ from libmgen.kernel.kernel import Unit, describe_error
 
 _ZERO = Fraction(0)
 _TIGHT = Fraction(5, 4)  # stop when the bound is this near to the bound at some single point
-_SPLITS = 8
-_SPLITS_FOR_A_GOAL = 160
+_LOOSE = 3  # the same, after so many splits:
+_SPLITS = 6
+_MOST_SPLITS = 160
 _CONSTANT = power_of_two(-100)  # a range this narrow is that of an irrational constant
 
 
@@ -81,17 +82,16 @@ class _Search:
     def run(self) -> list[_Part]:
         parts = [self._start(group) for group in self._groups()]
         goal, reached = self._step.goal, _ZERO
-        for count in range(_SPLITS_FOR_A_GOAL):
+        for count in range(_MOST_SPLITS):
             worst = max(reversed(parts), key=lambda part: part.rank)
             met = worst.total is not None and (not goal or worst.total <= goal)
-            if met and count >= _SPLITS:
-                break
             for point in self._probes(worst):
                 probe = self._part(worst.group, point)
                 if probe.total is None or (goal and probe.total > goal):
                     raise self._failure(probe)
                 reached = max(reached, probe.total)
-            if met and worst.rank[1] <= reached * _TIGHT:
+            enough = count >= _SPLITS and (goal or worst.rank[1] <= reached * _LOOSE)
+            if met and (enough or worst.rank[1] <= reached * _TIGHT):
                 break
             choices = list(self._splits(worst))
             if not choices:
@@ -211,24 +211,35 @@ def _state_errors(known: Knowledge, step: Stage, format: Format, parts: list[_Pa
     errors, exact = known.new_errors(step.title), len(step.nodes) == 1
     for group in {id(part.group): part.group for part in parts}.values():
         cells = [part.cell for part in parts if part.group is group and part.cell]
-        error = max(part.rank[1] for part in parts if part.group is group)
-        low = max(cell.low and cell.low / cell.scale(group.unit, format) for cell in cells)
-        error, low = shortened(error, up=True), shortened(low, up=True)
-        sizes = (
-            (error, _ZERO, low, _ZERO) if group.unit == "relative" else (_ZERO, error, _ZERO, low)
-        )
-        found = within(errors, sizes)
-        if step.symbol:
-            found[step.symbol] = outward(hull(*(cell.values(step.main) for cell in cells)), 24)
+        claims = [
+            (cell.box, _sizes(cell, group.unit, format), cell.values(step.main)) for cell in cells
+        ]
         for box in group.boxes:
-            box |= found
-        exact &= not error
+            own = [claim for claim in claims if _overlaps(box, claim[0])]
+            sizes = [max(column) for column in zip(*(claim[1] for claim in own), strict=True)]
+            box |= within(errors, sizes)
+            if step.symbol:
+                box[step.symbol] = outward(hull(*(claim[2] for claim in own)), 24)
+            exact &= not any(sizes)
     value = parse(step.value)
     if step.symbol:
         known.define(step.symbol, value)
         known.formats |= {step.symbol: format} if exact else {}
     held = format if exact else None
     known.state(Fact(step.nodes, step.symbol or value, step.title, errors, held))
+
+
+def _sizes(cell: Cell, unit: Unit, format: Format) -> tuple[Fraction, ...]:
+    """In the order of a fact's error symbols."""
+    error, low = (
+        size and shortened(size / cell.scale(unit, format), up=True)
+        for size in (cell.evaluation + cell.approximation, cell.low)
+    )
+    return (error, _ZERO, low, _ZERO) if unit == "relative" else (_ZERO, error, _ZERO, low)
+
+
+def _overlaps(box: Box, other: Box) -> bool:
+    return all(lo <= box[name][1] and box[name][0] <= hi for name, (lo, hi) in other.items())
 
 
 def _state_rounding(known: Knowledge, step: Stage, format: Format, parts: list[_Part]) -> None:

@@ -48,7 +48,8 @@ class Assume:
     """A lemma. The nodes, one word or two, sum to `value` within the two errors together.
 
     A low word is at most `low` times the value. One of the `cases` holds, each a range for some
-    symbols; the two sides of each of the `equations` are equal; and the `integers` are whole.
+    symbols; the two sides of each of the `equations` are equal; the `integers` are whole; and the
+    `powers` are signed powers of two that the format holds.
     """
 
     statement: str
@@ -60,6 +61,7 @@ class Assume:
     cases: tuple[tuple[tuple[str, Fraction, Fraction], ...], ...] = ()
     equations: tuple[tuple[str, str], ...] = ()
     integers: tuple[str, ...] = ()
+    powers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -77,8 +77,8 @@ class _Trial:
         boxes = known.boxes
         for name, value in self._symbols.items():
             boxes = [box for box in boxes if name not in box or _is_in(value, *box[name])]
-            if not boxes or (name in known.integers and value.denominator != 1):
-                raise ProofError(f"{name} = {_brief(value)} is not in its stated range")
+            if not boxes or (name in known.formats and not known.formats[name].holds(value)):
+                raise ProofError(f"{name} = {_brief(value)} is not of its stated range or kind")
         for statement, *sides in known.equations:
             a, b = (approximate(side, self._symbols, self._bits) for side in sides)
             if not _is_in(a, b, b):
