@@ -62,11 +62,12 @@ _RESERVED_FORM = re.compile(
     r"|(M|FP|FLT|DBL|LDBL|HUGE|MATH|MPFR|GMP|LIBMGEN|EXIT|RAND|SIZE|PTRDIFF|WCHAR)_[A-Z0-9].*"
 )
 _HELPER = re.compile(
-    r"array|driver|join|pair|scalar|avx[0-9]+|set_range|blocks"
+    r"array|driver|join|pair|scalar|avx[0-9]+|neon|set_range|blocks|vector"
     r"|(sqrt|min|max|flipsign|rounded|bits|from_bits|select)[fl]?"
     r"|(from|to|round|fit)_(extended|(binary|bfloat|p)[0-9]+l?)|.*_(ps|pd|epi32|epi64)"
 )
 _CALLED = _words("fma fmaf fmal fabs fabsf fabsl memcpy offsetof signbit")
+_NEON_INTRINSIC = re.compile(r"v[a-z0-9_]+_[fsu](8|32|64)")
 
 
 def check_name(name: str) -> None:
@@ -93,7 +94,8 @@ def identifier(wish: str, fallback: str) -> str:
     name = re.sub(r"_([0-9]+)$", r"\1" if not re.search(r"[0-9]_[0-9]+$", name) else r"n\1", name)
     if not name:
         return fallback
-    if name[0].isdigit() or name in _KEYWORDS or name in _CALLED or _RESERVED_FORM.fullmatch(name):
+    taken = name in _KEYWORDS or name in _CALLED or _NEON_INTRINSIC.fullmatch(name)
+    if name[0].isdigit() or taken or _RESERVED_FORM.fullmatch(name):
         return f"the_{name}x" if name.endswith("_t") else f"the_{name}"
     return name
 

@@ -189,4 +189,77 @@ AVX2 = InstructionSet(
     row_load_bytes=(16,),
 )
 
-INSTRUCTION_SETS = (AVX512, AVX2)  # the best first
+_NEON_SUFFIXES = {"ps": "f32", "pd": "f64", "epi32": "u32", "epi64": "u64"}
+_NEON_ON_EACH_LANE = {
+    "const": "vdupq_n_T({0})",
+    "fma": "vfmaq_T({2}, {0}, {1})",
+    "fms": "vfmaq_T(-{2}, {0}, {1})",
+    "sqrt": "vsqrtq_T({0})",
+    "abs": "vabsq_T({0})",
+    "lt": "vcltq_T({0}, {1})",
+    "le": "vcleq_T({0}, {1})",
+    "eq": "vceqq_T({0}, {1})",
+    "select": "vbslq_T({0}, {1}, {2})",
+    "load": "vld1q_T({0})",
+    "store": "vst1q_T({0}, {1})",
+    "evens": "vzip1q_T({0}, {1})",
+    "odds": "vzip2q_T({0}, {1})",
+}
+
+# A condition is a vector of integers whose lanes are all ones or all zeros. Tables are stored as
+# for AVX2, and what that permutes is loaded lane by lane.
+NEON = InstructionSet(
+    name="neon",
+    condition="defined(__GNUC__) && defined(__AARCH64EL__) && defined(__ARM_NEON)",
+    header="arm_neon.h",
+    register_bits=128,
+    register_constraint="w",
+    types={
+        "ps": "float32x4_t",
+        "pd": "float64x2_t",
+        "epi32": "uint32x4_t",
+        "epi64": "uint64x2_t",
+        "mask32": "uint32x4_t",
+        "mask64": "uint64x2_t",
+    },
+    patterns={
+        **{
+            f"{operation}:{lane}": pattern.replace("T", suffix)
+            for operation, pattern in _NEON_ON_EACH_LANE.items()
+            for lane, suffix in _NEON_SUFFIXES.items()
+        },
+        "both": "{0} & {1}",
+        "either": "{0} | {1}",
+        "not": "~{0}",
+        "any": "vmaxvq_u32((uint32x4_t){0})",
+        "not_all": "!vminvq_u32((uint32x4_t){0})",
+        "bits": "({v}){0}",
+        "from_bits": "({v}){0}",
+        "to_float:ps": "vcvtq_f32_s32((int32x4_t){0})",
+        "to_float:pd": "vcvtq_f64_s64(vmovl_s32(vmovn_s64((int64x2_t){0})))",
+        "iadd": "{0} + {1}",
+        "isub": "{0} - {1}",
+        "imul": "{0} * {1}",
+        "imul_halves": "vmull_u32(vmovn_u64({0}), vmovn_u64({1}))",
+        "iand": "{0} & {1}",
+        "ior": "{0} | {1}",
+        "ixor": "{0} ^ {1}",
+        "shl": "{0} << {1}",
+        "shr": "{0} >> {1}",
+        "sar:epi32": "({v})((int32x4_t){0} >> {1})",
+        "sar:epi64": "({v})((int64x2_t){0} >> {1})",
+        "scale": "{0} * {1}",
+        "low:ps": "vcvt_f64_f32(vget_low_f32({0}))",
+        "high:ps": "vcvt_high_f64_f32({0})",
+        "low:epi32": "vmovl_u32(vget_low_u32({0}))",
+        "high:epi32": "vmovl_high_u32({0})",
+        "low:mask32": "(uint64x2_t)vmovl_s32(vget_low_s32((int32x4_t){0}))",
+        "high:mask32": "(uint64x2_t)vmovl_high_s32((int32x4_t){0})",
+        "narrow:pd": "vcvt_high_f32_f64(vcvt_f32_f64({0}), {1})",
+        "narrow": "vuzp1q_u32((uint32x4_t){0}, (uint32x4_t){1})",
+    },
+    most_permuted=AVX2.most_permuted,
+    row_load_bytes=(16,),
+)
+
+INSTRUCTION_SETS = (AVX512, AVX2, NEON)  # of one architecture, the best first

@@ -9,8 +9,9 @@ from c_paths import PATHS, STRICT, runs_here
 from random_programs import RandomProgram, random_arguments, random_number, random_table, row_below
 
 from libmgen._resources import resource_directory
-from libmgen._tools import run_tool
+from libmgen._tools import find_tool, run_tool
 from libmgen.emit.c import emit_c, emit_driver, needs_mpfr
+from libmgen.emit.c_text import INTERFACE_TYPES
 from libmgen.formats import (
     BFLOAT16,
     BINARY16,
@@ -21,7 +22,7 @@ from libmgen.formats import (
     get_format,
 )
 from libmgen.kernel.builder import Builder
-from libmgen.kernel.encoding import join_pair
+from libmgen.kernel.encoding import from_array, join_pair, to_array
 from libmgen.kernel.lowering import evaluate_scheme
 from libmgen.kernel.program import Op
 from libmgen.kernel.semantics import compute
@@ -263,3 +264,46 @@ def test_masked_tails_stop_at_a_page_that_is_not_mapped(table_batch, path):
     with compiled({"main.c": text + GUARDED}, flags=PATHS[path], libraries=["m"]) as program:
         if runs_here(path):
             assert run_tool([program], 60).returncode == 0
+
+
+FILTER = """
+#include <stdio.h>
+#define RUN(T, f, n)                                  \\
+  {                                                   \\
+    T x[n], y[2][n];                                  \\
+    if (fread(x, sizeof x, 1, in) != 1)               \\
+      return 1;                                       \\
+    for (int i = 0; i < n; i++)                       \\
+      y[0][i] = f(x[i]);                              \\
+    f##_array(x, y[1], n);                            \\
+    fwrite(y, sizeof y, 1, out);                      \\
+  }
+int main(int count, char **paths)
+{
+  FILE *in = fopen(paths[count - 2], "rb"), *out = fopen(paths[count - 1], "wb");
+  %s
+  return fclose(out);
+}
+"""
+
+
+def test_neon_under_emulation(vector_batch, table_batch, tmp_path):
+    compiler = find_tool("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu libc6-dev-arm64-cross")
+    emulator, flags = find_tool("qemu-aarch64", "qemu-user"), [*STRICT, "-ffp-contract=fast"]
+    for batch, level in ((vector_batch, "-O2"), (table_batch, "-O1")):
+        formats = {name: program.format for name, program in batch.programs.items()}
+        xs = {name: to_array(batch.cases[name][0], format) for name, format in formats.items()}
+        (tmp_path / "in").write_bytes(b"".join(values.tobytes() for values in xs.values()))
+        calls = [f"RUN({INTERFACE_TYPES[formats[n]]}, {n}, {len(xs[n])})" for n in xs]
+        text = "".join(source.source for source in batch.sources.values()) + FILTER % " ".join(
+            calls
+        )
+        text += "\nfloat32x4_t only_the_neon_path_declares_this_type;\n"
+        options = {"compiler": compiler, "flags": [*flags, level, "-static"], "libraries": ["m"]}
+        with compiled({"main.c": text}, **options) as program:
+            done = run_tool([emulator, program, tmp_path / "in", tmp_path / "out"], 60)
+        assert done.returncode == 0
+        with (tmp_path / "out").open("rb") as results:
+            for name, values in xs.items():
+                ys = np.fromfile(results, values.dtype, 2 * len(values))
+                assert from_array(ys, formats[name]) == 2 * batch.cases[name][1], name
