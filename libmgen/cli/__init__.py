@@ -9,7 +9,18 @@ import click
 
 from libmgen.errors import InputError, LibmgenError
 
-_COMMANDS = ("build", "check", "prove", "bench", "fit", "compare", "scheme", "solve")
+_COMMANDS = (
+    "build",
+    "check",
+    "prove",
+    "bench",
+    "lib",
+    "verify",
+    "fit",
+    "compare",
+    "scheme",
+    "solve",
+)
 
 
 class _LazyGroup(click.Group):

@@ -49,11 +49,7 @@ def can_run(program: Program) -> bool:
 
 
 def run(program: Program, flat: Array) -> Array:
-    known = {
-        place: _constant(node, program)
-        for place, node in enumerate(program.nodes)
-        if node.op in (Op.CONST, Op.LOOKUP)
-    }
+    known = _constants(program)
     results = np.zeros(flat.shape, array_type(program.format))
     with np.errstate(all="ignore"):
         for start in range(0, flat.size, _BLOCK):
@@ -62,6 +58,21 @@ def run(program: Program, flat: Array) -> Array:
             for word, place in zip(words, program.outputs, strict=False):
                 word[:] = values[place]
     return results
+
+
+def trace(program: Program, flat: Array) -> list[Array]:
+    """The values of every node."""
+    with np.errstate(all="ignore"):
+        values = _trace(program, _words(flat), _constants(program))
+    return [np.broadcast_to(value, flat.shape) for value in values]
+
+
+def _constants(program: Program) -> dict[int, Array]:
+    return {
+        place: _constant(node, program)
+        for place, node in enumerate(program.nodes)
+        if node.op in (Op.CONST, Op.LOOKUP)
+    }
 
 
 def _words(values: Array) -> list[Array]:

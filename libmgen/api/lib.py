@@ -1,0 +1,117 @@
+"""Generates the standard library."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from libmgen._tools import core_count
+from libmgen.api._tree import require_writable, write_tree
+from libmgen.api.build import BuildResult, result_of
+from libmgen.api.request import Request
+from libmgen.catalog import make
+from libmgen.catalog.library import (
+    Member,
+    choose_functions,
+    functions_in,
+    library_files,
+    members_of,
+)
+from libmgen.errors import InputError, LibmgenError, TargetMissed, ToolError
+from libmgen.formula import parse_formula
+from libmgen.kernel.kernel import Bound
+from libmgen.measure.sweep import start_worker
+from libmgen.store import load_kernel
+
+
+@dataclass(frozen=True)
+class LibraryResult:
+    """`bounds` has the kernels that were built, by name; `functions` is all that DIR now holds."""
+
+    directory: Path
+    functions: tuple[str, ...]
+    bounds: Mapping[str, Bound]
+
+
+def build_library(
+    output: str | PathLike[str],
+    *,
+    only: str | Iterable[str] | None = None,
+    jobs: int | None = None,
+    progress: Callable[[str, Bound], None] | None = None,
+) -> LibraryResult:
+    """Write liblg's sources, certificates, proofs and build files to a directory: all, or nothing.
+
+    `only` names the functions to build; others that the directory has stay in the library. `jobs`
+    is the number of processes, and `progress` hears each kernel's name and bound.
+    """
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise InputError(f"jobs must be a positive whole number, not {jobs!r}")
+    directory, wanted = Path(output), choose_functions(only)
+    require_writable(directory)
+    _require_no_other_project(directory)
+    functions = choose_functions({*wanted, *functions_in(directory)})
+    kept = {
+        member.name: load_kernel(member.record_in(directory)).bound
+        for function in functions
+        if function not in wanted
+        for member in members_of(function)
+    }
+    members = [member for function in wanted for member in members_of(function)]
+    built = {}
+    for result in _build_all(members, min(jobs or core_count(), len(members))):
+        built[result.name] = result
+        if progress:
+            progress(result.name, result.bound)
+    bounds = {member.name: built[member.name].bound for member in members}
+    files = {
+        f"{member.folder}/{name}": text
+        for member in members
+        for name, text in built[member.name].files.items()
+    }
+    files |= library_files(functions, kept | bounds)
+    scripts = [f"{m.stem}*.{suffix}" for m in members for suffix in ("gappa", "sollya")]
+    write_tree(directory, files, superseded=scripts)
+    return LibraryResult(directory, tuple(functions), bounds)
+
+
+def _require_no_other_project(directory: Path) -> None:
+    """Build files have common names, and those of somebody's project must survive `-o .`."""
+    if (directory / "lg.h").exists():
+        return
+    for name in ("Makefile", "CMakeLists.txt", ".gitignore"):
+        if (directory / name).exists():
+            raise InputError(f"{directory / name} would be overwritten; choose a new directory")
+
+
+def _build_all(members: Sequence[Member], workers: int) -> Iterator[BuildResult]:
+    if workers == 1:
+        yield from map(_build, members)
+        return
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+    pool = ProcessPoolExecutor(workers, context, start_worker)
+    try:
+        for future in as_completed([pool.submit(_build, member) for member in members]):
+            yield future.result()
+    except BrokenProcessPool:
+        raise ToolError("a worker process died; nothing was written") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _build(member: Member) -> BuildResult:
+    name, format = member.name, member.format
+    request = Request(formula=member.formula, format=format, ulp=float(member.ulp), name=name)
+    try:
+        plan = make(member.function, format, member.ulp, name)
+        function = parse_formula(member.formula)
+        result = result_of(request.as_json(), function, plan, request.fingerprint())
+    except LibmgenError as error:
+        raise type(error)(f"{member.name}: {error}") from None
+    if result.bound.value >= member.ulp:
+        raise TargetMissed(f"{member.name}: the error is {result.bound}, not under {member.ulp}")
+    return result

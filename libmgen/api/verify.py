@@ -1,0 +1,172 @@
+"""Samples, sweeps and proves the kernels of a generated library, and records what passed."""
+
+import random
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import get_args
+
+from libmgen._exact import to_hex
+from libmgen.api._tree import require_writable, write_tree
+from libmgen.api.check import MAX_SAMPLES, check
+from libmgen.api.prove import prove
+from libmgen.catalog.library import Member, choose_functions, functions_in, members_of
+from libmgen.catalog.library_inputs import edge_inputs
+from libmgen.catalog.library_ledger import FILE_NAME, Entry, Ledger, Step
+from libmgen.catalog.library_sweep import sweep_everything
+from libmgen.errors import InputError
+from libmgen.formats import BINARY32
+from libmgen.measure.chunk import Job, Target
+from libmgen.measure.compiler import compile_kernel
+from libmgen.measure.oracle import Oracle, worst_of
+from libmgen.measure.wording import error_number, error_text
+from libmgen.store import StoredKernel, load_kernel
+
+STEPS: tuple[Step, ...] = get_args(Step)
+DEFAULT_SAMPLES = 100_000
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One step on one kernel. `recorded` means that it had passed before, and was not run."""
+
+    name: str
+    step: Step
+    figures: Entry = field(default_factory=dict)
+    failures: tuple[str, ...] = ()
+    recorded: bool = False
+
+
+@dataclass(frozen=True)
+class VerifyResult:
+    findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        return not any(finding.failures for finding in self.findings)
+
+
+def verify_library(
+    directory: str | PathLike[str],
+    *,
+    only: str | Iterable[str] | None = None,
+    steps: str | Iterable[str] = STEPS,
+    samples: int = DEFAULT_SAMPLES,
+    force: bool = False,
+    progress: Callable[[Finding], None] | None = None,
+) -> VerifyResult:
+    """Run the steps that DIR/verified.json does not record for the files as they are, or all.
+
+    "sample" measures every kernel on `samples` inputs and its edges, "sweep" takes all 2^32 inputs
+    of the binary32 ones, and "prove" runs Gappa and Sollya. Each pass is recorded at once.
+    """
+    root, chosen = Path(directory), _chosen_steps(steps)
+    if not isinstance(samples, int) or not 1 <= samples <= MAX_SAMPLES:
+        raise InputError(f"samples must be a whole number from 1 to {MAX_SAMPLES}, not {samples!r}")
+    if not (present := functions_in(root)):
+        raise InputError(f"{root} holds no library; make one with: libmgen lib -o {root}")
+    require_writable(root)
+    run, findings = _Run(root, samples, force), []
+    for function in choose_functions(present if only is None else only):
+        kernels = {member: load_kernel(member.record_in(root)) for member in members_of(function)}
+        for step in chosen:
+            for finding in run.step(step, kernels):
+                findings.append(finding)
+                if progress:
+                    progress(finding)
+    return VerifyResult(tuple(findings))
+
+
+def _chosen_steps(steps: str | Iterable[str]) -> list[Step]:
+    wanted = steps.replace(",", " ").split() if isinstance(steps, str) else list(steps)
+    if not wanted or any(step not in STEPS for step in wanted):
+        raise InputError(f"the steps are {', '.join(STEPS)}, not {steps!r}")
+    return [step for step in STEPS if step in wanted]
+
+
+class _Run:
+    def __init__(self, root: Path, samples: int, force: bool) -> None:
+        self._root, self._samples, self._force = root, samples, force
+        self._ledger = Ledger(root)
+
+    def step(self, step: Step, kernels: dict[Member, StoredKernel]) -> Iterator[Finding]:
+        due = {}
+        for member, stored in kernels.items():
+            if step == "sweep" and member.format != BINARY32:
+                continue
+            if objections := _objections(member, stored):
+                yield Finding(member.name, step, failures=objections)
+            elif entry := self._recorded(member, step):
+                yield Finding(member.name, step, entry, recorded=True)
+            else:
+                due[member] = self._ledger.hashes(member, step)
+        findings = self._measure(step, [kernels[member] for member in due])
+        for (member, hashes), finding in zip(due.items(), findings, strict=True):
+            self._ledger.record(
+                member, step, None if finding.failures else finding.figures | hashes
+            )
+            write_tree(self._root, {FILE_NAME: self._ledger.text()})
+            yield finding
+
+    def _recorded(self, member: Member, step: Step) -> Entry | None:
+        entry = None if self._force else self._ledger.passed(member, step)
+        if entry and step == "sample":
+            asked = entry.get("samples")
+            return entry if isinstance(asked, int) and asked >= self._samples else None
+        return entry
+
+    def _measure(self, step: Step, kernels: Sequence[StoredKernel]) -> Iterator[Finding]:
+        if step == "sweep":
+            return _sweep(kernels) if kernels else iter(())
+        return (_prove(k) if step == "prove" else _sample(k, self._samples) for k in kernels)
+
+
+def _objections(member: Member, stored: StoredKernel) -> tuple[str, ...]:
+    found = [f"{file} is missing, or is not what {stored.path} generates" for file in stored.edited]
+    kernel, bound = stored.kernel, stored.bound
+    if (kernel.name, stored.function.text, kernel.lo, kernel.hi) != member.signature():
+        found.append(f"{stored.path} is not {member.function} over its whole range")
+    if bound.unit != "ulp" or bound.value >= member.ulp:
+        found.append(f"the error is {bound}, which is not under {float(member.ulp):g} ULP")
+    return tuple(found)
+
+
+def _sample(stored: StoredKernel, samples: int) -> Finding:
+    kernel, format = stored.kernel, stored.kernel.program.format
+    checked = check(stored.path, samples=samples)
+    if checked.measured is None or checked.worst_input is None:
+        return Finding(kernel.name, "sample", failures=checked.failures)
+    xs = [checked.worst_input, *edge_inputs(kernel, stored.function, random.Random(0))]
+    ys = compile_kernel(stored.source, kernel.name, format).evaluate(xs, array=True)
+    worst = worst_of(Oracle(stored.function, format).measure_many(xs, ys, "ulp"), "ulp")
+    error, failures = worst.error("ulp"), checked.failures
+    if error > stored.bound.value and not failures:
+        failures = (f"at x = {to_hex(worst.x)} the error is {error_text(error, 'ulp')}",)
+    figures = {
+        "samples": samples,
+        "inputs": checked.samples + len(xs) - 1,
+        "paths": list(checked.paths),
+        "worst_ulp": error_number(error),
+        "worst_input": to_hex(worst.x),
+    }
+    return Finding(kernel.name, "sample", figures, failures)
+
+
+def _sweep(kernels: Sequence[StoredKernel]) -> Iterator[Finding]:
+    """The tiers go in one pass, since they share the reference."""
+    targets = tuple(Target(each.source, each.kernel.name, each.bound) for each in kernels)
+    first = kernels[0]
+    for swept in sweep_everything(Job(first.function.text, targets), first.kernel):
+        figures = {
+            "inputs": swept.inputs,
+            "worst_ulp": error_number(swept.worst.error("ulp")),
+            "worst_input": to_hex(swept.worst.x),
+        }
+        yield Finding(swept.name, "sweep", figures, swept.failures)
+
+
+def _prove(stored: StoredKernel) -> Finding:
+    result = prove(stored.path)
+    figures = {"gappa_scripts": result.gappa_scripts, "sollya_scripts": result.sollya_scripts}
+    return Finding(result.name, "prove", figures, result.failures)

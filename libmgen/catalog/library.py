@@ -1,0 +1,134 @@
+"""The standard library: its kernels' names and places, and the files that make them one liblg."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from importlib.metadata import version
+from pathlib import Path
+
+from libmgen.catalog import FUNCTIONS
+from libmgen.emit._render import render
+from libmgen.emit.c_text import INTERFACE_TYPES, MATH_SUFFIXES
+from libmgen.errors import InputError
+from libmgen.formats import BINARY32, BINARY64, Format
+from libmgen.formula import parse_formula
+from libmgen.kernel.kernel import Bound
+
+_ABI_VERSION = 0
+_TIERS = {"": Fraction(1), "_fast": Fraction(7, 2)}
+
+
+@dataclass(frozen=True)
+class Member:
+    """One kernel of the library. Its error is to be under `ulp`."""
+
+    function: str
+    format: Format
+    tier: str
+
+    @property
+    def ulp(self) -> Fraction:
+        return _TIERS[self.tier]
+
+    @property
+    def formula(self) -> str:
+        return FUNCTIONS[self.function].formula
+
+    @property
+    def type(self) -> str:
+        return INTERFACE_TYPES[self.format]
+
+    @property
+    def standard_name(self) -> str:
+        """What math.h would call it."""
+        return self.function + MATH_SUFFIXES[self.type]
+
+    @property
+    def name(self) -> str:
+        return f"lg_{self.standard_name}{self.tier}"
+
+    @property
+    def folder(self) -> str:
+        return f"kernels/{self.function}"
+
+    @property
+    def stem(self) -> str:
+        """The path of its files within the library, without their suffix."""
+        return f"{self.folder}/{self.name}"
+
+    def signature(self) -> tuple[str, str, Fraction, Fraction]:
+        """The name, the canonical formula and the ends of the domain that its kernel must have."""
+        lo, hi = FUNCTIONS[self.function].domain(self.format)
+        return self.name, parse_formula(self.formula).text, lo, hi
+
+    def record_in(self, directory: Path) -> Path:
+        return directory / f"{self.stem}.json"
+
+
+@dataclass(frozen=True)
+class VectorPath:
+    """`features` are what the compiler may use, and so what the CPU must have."""
+
+    name: str
+    features: tuple[str, ...]
+    without: tuple[str, ...] = ()
+
+    @property
+    def flags(self) -> list[str]:
+        return [*(f"-m{name}" for name in self.features), *(f"-mno-{no}" for no in self.without)]
+
+
+# The best first. Without VL, compilers move scalars through 512-bit registers.
+VECTOR_PATHS = (
+    VectorPath("avx512", ("avx512f", "avx512vl", "avx512dq", "fma")),
+    VectorPath("avx2", ("avx2", "fma"), without=("avx512f",)),
+)
+
+
+def members_of(function: str) -> list[Member]:
+    return [Member(function, format, tier) for format in (BINARY32, BINARY64) for tier in _TIERS]
+
+
+def choose_functions(only: str | Iterable[str] | None) -> list[str]:
+    """The named functions, or all, in the catalogue's order."""
+    if only is None:
+        return list(FUNCTIONS)
+    wanted = only.replace(",", " ").split() if isinstance(only, str) else list(only)
+    unknown = [name for name in wanted if name not in list(FUNCTIONS)]
+    if unknown or not wanted:
+        cause = f"the library has no function {unknown[0]!r}" if unknown else "no function is named"
+        raise InputError(f"{cause}; choose from {', '.join(FUNCTIONS)}")
+    return [name for name in FUNCTIONS if name in wanted]
+
+
+def functions_in(directory: Path) -> list[str]:
+    """Those that have all their kernels in the directory."""
+    return [
+        function
+        for function in FUNCTIONS
+        if all(member.record_in(directory).is_file() for member in members_of(function))
+    ]
+
+
+def library_files(functions: Sequence[str], bounds: Mapping[str, Bound]) -> dict[str, str]:
+    """The header, the dispatchers and the build files, by path. `bounds` is by kernel name."""
+
+    def text(template: str, **more: str) -> str:
+        filled = render(
+            f"library/{template}.j2",
+            functions=functions,
+            members={function: members_of(function) for function in functions},
+            bounds=bounds,
+            paths=VECTOR_PATHS,
+            version=version("libmgen"),
+            abi=_ABI_VERSION,
+            **more,
+        )
+        return filled.rstrip("\n") + "\n"
+
+    return {
+        **{f"src/{name}.c": text("function.c", function=name) for name in functions},
+        **{f"src/{file}": text(file) for file in ("dispatch.h", "vector_abi.h")},
+        ".gitignore": text("gitignore"),
+        **{file: text(file) for file in ("lg.h", "lg.pc.in", "CMakeLists.txt", "Makefile")},
+    }

@@ -1,0 +1,63 @@
+"""verified.json: the checks that each kernel of a library has passed, by the hash of its files."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from libmgen._text import read_text
+from libmgen.catalog.library import Member
+from libmgen.errors import InputError
+
+FILE_NAME = "verified.json"
+
+_FORMAT_VERSION = 1
+
+Step = Literal["sample", "sweep", "prove"]
+Entry = dict[str, Any]
+
+
+class Ledger:
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        path = directory / FILE_NAME
+        self._kernels = _read(path) if path.exists() else {}
+
+    def passed(self, member: Member, step: Step) -> Entry | None:
+        """What the step found, if it passed on the files as they are now."""
+        entry = self._kernels.get(member.name, {}).get(step)
+        return entry if entry and self.hashes(member, step).items() <= entry.items() else None
+
+    def record(self, member: Member, step: Step, entry: Entry | None) -> None:
+        """An entry holds the `hashes` from before the step ran. None forgets an earlier pass."""
+        steps = self._kernels.setdefault(member.name, {})
+        steps.pop(step, None)
+        steps.update({step: entry} if entry else {})
+
+    def hashes(self, member: Member, step: Step) -> Entry:
+        """A proof is about the certificate as well as the C."""
+        texts = {
+            suffix: read_text(self._directory / f"{member.stem}.{suffix}")
+            for suffix in (["c", "json"] if step == "prove" else ["c"])
+        }
+        return {
+            f"{k}_sha256": hashlib.sha256(text.encode()).hexdigest() for k, text in texts.items()
+        }
+
+    def text(self) -> str:
+        document = {"format_version": _FORMAT_VERSION, "kernels": self._kernels}
+        return json.dumps(document, indent=2, sort_keys=True) + "\n"
+
+
+def _read(path: Path) -> dict[str, dict[str, Entry]]:
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+        if document["format_version"] == _FORMAT_VERSION:
+            return {
+                name: {step: {**entry} for step, entry in steps.items()}
+                for name, steps in document["kernels"].items()
+            }
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        pass
+    raise InputError(f"{path} is damaged, or from a newer libmgen; delete it to verify afresh")

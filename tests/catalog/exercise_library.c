@@ -1,0 +1,94 @@
+/* Runs every path of every kernel on awkward inputs, and checks what lg.h says of the environment.
+   kernels.h lists them as KERNEL(type, name, path).  */
+
+#include <errno.h>
+#include <fenv.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <xmmintrin.h>
+
+#define FLUSH_SUBNORMALS 0x8040u
+#define CONTROL_BITS 0xffc0u
+
+static uint64_t next(void)
+{
+  static uint64_t state = 1;
+  state ^= state << 13, state ^= state >> 7, state ^= state << 17;
+  return state;
+}
+
+static double tame(void)
+{
+  static const double special[] = { 0.0, -0.0, INFINITY, -INFINITY, NAN, 1, -1, 1e-42, 1e-310 };
+  if (next() % 4 == 0)
+    return special[next() % (sizeof special / sizeof *special)];
+  return ldexp((double)(int32_t)next(), (int)(next() % 20) - 39);
+}
+
+static int failures;
+
+static void expect(int holds, const char *name, const char *what)
+{
+  if (!holds && failures++ < 10)
+    printf("%s %s\n", name, what);
+}
+
+#define EXERCISE(T)                                                                             \
+  static void exercise_##T(const char *name, T (*one)(T), void (*all)(const T *, T *, size_t))  \
+  {                                                                                             \
+    static const int modes[] = { FE_TONEAREST, FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO };         \
+    for (size_t trial = 0, n = 0; trial < 24; trial++, n += trial < 8 ? 1 : 7)                  \
+      {                                                                                         \
+        T *x = malloc(n * sizeof(T) + !n), *y = malloc(n * sizeof(T) + !n);                     \
+        for (size_t i = 0; i < n; i++)                                                          \
+          {                                                                                     \
+            uint64_t bits = next();                                                             \
+            x[i] = (T)tame();                                                                   \
+            if (next() % 3 == 0)                                                                \
+              memcpy(x + i, &bits, sizeof(T));                                                  \
+          }                                                                                     \
+        all(x, y, n);                                                                           \
+        for (size_t i = 0; i < n; i++)                                                          \
+          {                                                                                     \
+            T z = one(x[i]);                                                                    \
+            expect(isnan(z) ? isnan(y[i]) : !memcmp(&z, y + i, sizeof z), name, "differs");     \
+          }                                                                                     \
+        if (trial % 2)                                                                          \
+          _mm_setcsr(_mm_getcsr() | FLUSH_SUBNORMALS);                                          \
+        fesetround(modes[trial / 2 % 4]);                                                       \
+        feraiseexcept(FE_ALL_EXCEPT);                                                           \
+        unsigned control = _mm_getcsr() & CONTROL_BITS;                                         \
+        errno = EILSEQ;                                                                         \
+        all(x, y, n);                                                                           \
+        for (size_t i = 0; i < n; i++)                                                          \
+          one(x[i]);                                                                            \
+        all(x, x, n);                                                                           \
+        expect(errno == EILSEQ, name, "set errno");                                             \
+        expect(fetestexcept(FE_ALL_EXCEPT) == FE_ALL_EXCEPT, name, "cleared a flag");           \
+        expect((_mm_getcsr() & CONTROL_BITS) == control, name, "changed the mode");             \
+        expect(!memcmp(x, y, n * sizeof(T)), name, "differs in place");                         \
+        fesetenv(FE_DFL_ENV);                                                                   \
+        _mm_setcsr(_mm_getcsr() & ~FLUSH_SUBNORMALS);                                           \
+        free(x), free(y);                                                                       \
+      }                                                                                         \
+  }
+EXERCISE(float)
+EXERCISE(double)
+
+int main(void)
+{
+  int count = 0;
+#define KERNEL(T, name, path)                                                                   \
+  {                                                                                             \
+    extern T name##path(T);                                                                     \
+    extern void name##_array##path(const T *, T *, size_t);                                     \
+    exercise_##T(#name #path, name##path, name##_array##path);                                  \
+    count++;                                                                                    \
+  }
+#include "kernels.h"
+  printf("%d exercised\n", count);
+  return failures != 0;
+}

@@ -1,0 +1,255 @@
+"""The committed library, as its Makefile builds it, against MPFR and Annex F."""
+
+import math
+import random
+from functools import cache
+
+import numpy as np
+import pytest
+from c_paths import STRICT
+from committed_library import GENERATED, MEMBERS, PRESENT, REFRESH, compile_objects, run
+from standard_functions import NAN, STANDARDS, errors_in_ulp, exact_values, rounded
+
+from libmgen.catalog import FUNCTIONS
+from libmgen.catalog.library import members_of
+from libmgen.catalog.library_loader import LoadedLibrary, runnable_paths
+from libmgen.formats import BINARY32, BINARY64
+from libmgen.kernel.encoding import array_type
+from libmgen.kernel.simulator import simulate_array
+from libmgen.measure.inputs import near_right_angles
+from libmgen.store import load_kernel
+
+each_member = pytest.mark.parametrize("member", MEMBERS, ids=lambda member: member.name)
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    """The cheapest level at which GCC contracts, if it is let."""
+    folder = tmp_path_factory.mktemp("library")
+    objects = compile_objects(
+        folder, "gcc", "-O1", "-fexpensive-optimizations", "-fPIC", "-ffp-contract=fast", *STRICT
+    )
+    run("gcc", "-shared", *objects, "-lm", "-o", folder / "liblg.so")
+    return LoadedLibrary(folder / "liblg.so")
+
+
+@cache
+def stored(member):
+    return load_kernel(member.record_in(GENERATED))
+
+
+def numbers(values, member):
+    with np.errstate(over="ignore"):
+        return np.array(values, np.float64).astype(array_type(member.format))
+
+
+def encodings(xs):
+    return xs.view(f"u{xs.itemsize}")
+
+
+def assert_same(xs, found, wanted):
+    """The same bits, or both NaN."""
+    differ = (encodings(found) != encodings(wanted)) & ~(np.isnan(found) & np.isnan(wanted))
+    rows = zip(*(values[differ][:5].tolist() for values in (xs, found, wanted)), strict=True)
+    assert not [f"x = {x.hex()}: {y.hex()}, not {right.hex()}" for x, y, right in rows]
+
+
+def with_neighbours(xs, reach=2):
+    steps = np.arange(2 * reach + 1, dtype=encodings(xs).dtype)
+    return (encodings(xs)[:, None] + steps - reach).ravel().view(xs.dtype)
+
+
+def kinds(function, xs):
+    """Whether each correctly rounded result is NaN, infinite, zero, subnormal or normal."""
+    sizes = np.abs(rounded(exact_values(function, xs), xs.dtype))
+    return (
+        4 * np.isnan(sizes) + np.isinf(sizes) - (sizes == 0) * 1 - (sizes < np.finfo(xs.dtype).tiny)
+    )
+
+
+def thresholds(function, dtype):
+    """By bisection on MPFR: the inputs at which the kind of the result changes."""
+    limits = np.finfo(dtype)
+    sizes = [0, limits.smallest_subnormal, 2.0**-20, 1, 2, *np.geomspace(8, 2000, 12), limits.max]
+    points = [np.array(sizes, dtype) * sign for sign in (1, -1)]
+    pairs = [encodings(side[k : k + 2]).tolist() for side in points for k in range(len(sizes) - 1)]
+    found = []
+
+    def kind(encoding):
+        return kinds(function, np.array([encoding], encodings(points[0]).dtype).view(dtype))[0]
+
+    while pairs:
+        lo, end = pairs.pop()
+        hi, first = end, kind(lo)
+        if first == kind(end):
+            continue
+        while hi - lo > 1:
+            middle = (lo + hi) // 2
+            lo, hi = (middle, hi) if kind(middle) == first else (lo, middle)
+        found.append(hi)
+        pairs.append((hi, end))
+    return np.array(found, encodings(points[0]).dtype).view(dtype)
+
+
+@cache
+def cases(function, format):
+    """Shuffled arguments of every kind, and the exact values there."""
+    rng, dtype = np.random.default_rng(list(function.encode())), array_type(format)
+    limits, tiers = np.finfo(dtype), [m for m in members_of(function) if m.format == format]
+    breaks = sorted({x for member in tiers for x in stored(member).kernel.breaks})
+    landmarks = [0, 1, limits.tiny, limits.max, *breaks[:: len(breaks) // 24 + 1]]
+    if function in ("sin", "cos", "tan"):
+        landmarks += list(near_right_angles(format, format.max_finite))[:: limits.maxexp // 16 + 1]
+    sizes = [
+        rng.uniform(0, 1, 200),
+        rng.uniform(0, 8, 200),
+        2 ** rng.uniform(-12, 10, 300),
+        2 ** rng.uniform(-60, 60, 100),
+        2 ** rng.uniform(limits.minexp - limits.nmant, limits.minexp + 2, 20),
+        1 + rng.choice([-1, 1], 80) * 2 ** rng.uniform(-limits.nmant, -1, 80),
+    ]
+    spread = np.concatenate(sizes).astype(dtype)
+    edges = thresholds(function, dtype)
+    xs = np.concatenate(
+        [
+            spread * rng.choice(np.array([-1, 1, 1], dtype), len(spread)),
+            np.frombuffer(rng.bytes(150 * dtype.itemsize), dtype),
+            with_neighbours(np.array([*landmarks, *(-x for x in landmarks)], dtype)),
+            with_neighbours(edges),
+            (edges[np.abs(edges) < 2000, None] * rng.uniform(0.8, 1, 20)).astype(dtype).ravel(),
+        ]
+    )
+    xs = rng.permutation(xs[np.isfinite(xs)])
+    return xs, exact_values(function, xs)
+
+
+def assert_accurate(member, xs, ys, values):
+    """Within the bound; and NaN, infinite or zero just where the correctly rounded result is."""
+    best = rounded(values, xs.dtype)
+    special = ~np.isfinite(best) | ~np.isfinite(ys)
+    assert_same(xs[special], ys[special], best[special])
+    errors = errors_in_ulp(ys[~special], [values[k] for k in np.flatnonzero(~special)])
+    bound = stored(member).bound.value
+    assert errors.max() <= bound, float(xs[~special][errors.argmax()]).hex()
+    zero = (best == 0) | (ys == 0)
+    assert_same(xs[zero], ys[zero], best[zero])
+
+
+def test_every_function_of_the_catalogue_is_committed():
+    assert list(FUNCTIONS) == PRESENT, REFRESH
+    assert set(PRESENT) <= set(STANDARDS)
+
+
+@each_member
+def test_the_files_are_those_of_a_proved_kernel(member):
+    kernel = stored(member)
+    assert kernel.edited == (), REFRESH
+    assert (kernel.bound.unit, kernel.bound.evidence) == ("ulp", "proved")
+    assert kernel.bound.value < (3.5 if member.name.endswith("_fast") else 1)
+    declaration = f"{kernel.bound}.  */\nLG_SIMD {member.type} {member.name}({member.type} x);"
+    assert declaration in (GENERATED / "lg.h").read_text()
+
+
+@each_member
+def test_special_values_and_exact_points(library, member):
+    standard = STANDARDS[member.function]
+    ends = zip([-math.inf, -0.0, 0.0, math.inf], standard.ends, strict=True)
+    points = [(NAN, NAN), *((x, y) for x, y in ends if y is not None)]
+    for pair in standard.exact.items():
+        if np.array_equal(numbers(pair, member), np.array(pair, np.float64), equal_nan=True):
+            points.append(pair)
+    xs, ys = (numbers(column, member) for column in zip(*points, strict=True))
+    by_mpfr = rounded(exact_values(member.function, xs), xs.dtype)
+    agreed = np.isfinite(xs) | (member.function != "gelu")  # its formula is inf * 0 at -inf
+    assert_same(xs[agreed], ys[agreed], by_mpfr[agreed])
+    assert_same(xs, library.kernel(member).scalar(xs), ys)
+    assert_same(xs, library.kernel(member).array(xs), ys)
+
+
+@each_member
+def test_nans_of_every_kind_give_quiet_nans(library, member):
+    infinities = encodings(numbers([math.inf, -math.inf], member))
+    quiet = 1 << (member.format.precision - 2)
+    payloads = np.array([1, 0x7F, 0x1FF0, quiet - 1, quiet, quiet + 0x80, 2 * quiet - 1])
+    xs = (infinities[:, None] | payloads.astype(infinities.dtype)).view(array_type(member.format))
+    for path in runnable_paths():
+        ys = library.kernel(member, path).array(xs)
+        assert np.isnan(ys).all() and (encodings(ys) & quiet).all()
+
+
+@each_member
+def test_accuracy_thresholds_range_and_symmetry(library, member):
+    standard, kernel = STANDARDS[member.function], library.kernel(member)
+    xs, values = cases(member.function, member.format)
+    assert_accurate(member, xs, kernel.array(xs), values)
+
+    rng = np.random.default_rng(1)
+    dense = numbers([*rng.uniform(-4, 4, 5000), *rng.uniform(-40, 40, 5000)], member)
+    peaks = numbers(np.pi / 2 * np.arange(-8, 9), member)
+    more = np.concatenate([xs, dense, with_neighbours(peaks, 100)])
+    ys = kernel.array(more)
+    least, most = numbers(standard.range, member)
+    assert not more[(ys < least) | (ys > most)].tolist()
+    if standard.parity:
+        assert_same(-more, kernel.array(-more), ys * standard.parity)
+
+
+@each_member
+def test_every_path_gives_the_bits_of_the_simulator(library, member):
+    xs = np.concatenate(
+        [cases(member.function, member.format)[0], numbers([NAN, math.inf], member)]
+    )
+    wanted = simulate_array(stored(member).kernel.program, xs)
+    for path in (None, *runnable_paths()):
+        kernel = library.kernel(member, path)
+        assert_same(xs, kernel.scalar(xs), wanted)
+        assert_same(xs, kernel.array(xs), wanted)
+
+
+@each_member
+def test_one_rare_lane_leaves_its_neighbours_alone(library, member):
+    rng, limits = random.Random(2), np.finfo(array_type(member.format))
+    start = 1.1 if member.function == "acosh" else 0.1
+    usual = numbers(np.linspace(start, start + 0.8, 131), member)
+    rare = [NAN, math.inf, 0.0, limits.smallest_subnormal, limits.max, 1e10, 709, 100, 88, 1]
+    rare = numbers([*rare, *(-x for x in rare)], member)
+    plain, odd = (library.kernel(member).scalar(xs) for xs in (usual, rare))
+    assert np.isfinite(plain).all()
+    for path in runnable_paths()[:-1]:
+        kernel = library.kernel(member, path)
+        for k in [*range(len(rare))] * 4:
+            xs, wanted, lane = usual.copy(), plain.copy(), rng.randrange(len(usual))
+            xs[lane], wanted[lane] = rare[k], odd[k]
+            assert_same(xs, kernel.array(xs), wanted)
+
+
+# The function, the format, x, and the least and greatest right result.
+BROKE_OTHER_TOOLS = [
+    ("exp", BINARY32, -103, 2.0**-149, 2.0**-147),
+    ("exp", BINARY64, 709.782712, 1.7976e308, 1.7976931348623157e308),
+    ("erf", BINARY32, -float.fromhex("0x1.d1b6c8p-127"), -1.2066e-38, -1.2064e-38),
+    ("cos", BINARY32, 1e10, 0.8731194, 0.8731199),
+    ("tanh", BINARY32, 8.51089, 0.9999996, 1),
+    ("gelu", BINARY32, -6.5, -2.62e-10, -2.60e-10),
+    ("gelu", BINARY32, -13, -7.96e-38, -7.94e-38),
+    ("gelu", BINARY64, -37, -2.12e-298, -2.11e-298),
+]
+
+
+@pytest.mark.parametrize(
+    ("member", "x", "least", "most"),
+    [
+        (m, *row[2:])
+        for row in BROKE_OTHER_TOOLS
+        for m in MEMBERS
+        if (m.function, m.format) == row[:2]
+    ],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_inputs_that_broke_other_tools(library, member, x, least, most):
+    """The other such inputs are zeros, exact points and a NaN in one lane, above."""
+    xs = numbers([x], member)
+    for path in runnable_paths():
+        ys = library.kernel(member, path).array(xs)
+        assert least <= float(ys[0]) <= most
+        assert_accurate(member, xs, ys, exact_values(member.function, xs))
