@@ -4,7 +4,7 @@ import importlib
 
 import click
 
-_SOLVERS = ("h2", "lawson")
+_SOLVERS = ("bands", "h2", "lawson", "matrix")
 
 
 class _Solvers(click.Group):
