@@ -157,6 +157,12 @@ class Case:
         if not flat and (found := self._range_distance(lo, hi, power, values)):
             yield found, None
 
+    def anchored(self, lo: Fraction, hi: Fraction) -> Expansion | None:
+        """The expansion at the case's anchor that reaches over [lo, hi]."""
+        if self.anchor is None or not isinstance(self.function, Formula):
+            return None
+        return expand(self.function, self.ideal, self.anchor, lo, hi, self.order, self.bits)
+
     def shift(self, expansion: Expansion, power: int) -> int:
         """The power of x - center to take out of an expansion, for a claim relative to z^power."""
         return power if expansion.center == self.ideal.center and not self.ideal.root else 0
@@ -197,10 +203,11 @@ class Case:
             yield inherited
         if self.trace.lo == self.trace.hi:
             return
-        anchor = _nearest([] if self.anchor is None else [self.anchor], lo, hi)
-        for center in ([] if anchor is None else [anchor]) + [(lo + hi) / 2]:
-            if found := expand(formula, self.ideal, center, lo, hi, self.order, self.bits):
-                yield found
+        close = self.anchor is not None and _nearest([self.anchor], lo, hi) is not None
+        if close and (found := self.anchored(lo, hi)):
+            yield found
+        if found := expand(formula, self.ideal, (lo + hi) / 2, lo, hi, self.order, self.bits):
+            yield found
 
     def _range_distance(
         self, lo: Fraction, hi: Fraction, power: int, values: dict[int, Interval]

@@ -96,8 +96,8 @@ class Evaluator:
         size = self.arithmetic.magnitude(exact)
         if size == INFINITY:
             return EVERYTHING, _ANY_REAL, INFINITY
-        if size == 0:
-            return exact, (float("inf"), 1), ZERO
+        if size == 0:  # no finer a grid than Gappa would find
+            return exact, self._grid_in(format, exact), ZERO
         precision, top = format.precision, binade(size)
         quantum, bits = grid
         if quantum > format.emin - precision and (bits <= precision or top < quantum + precision):

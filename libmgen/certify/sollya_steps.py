@@ -35,7 +35,9 @@ def sollya_steps(case: Case, cells: Sequence[Cell]) -> Iterator[Step]:
         elif f and _is_plain(case, cell):
             step = _direct(case, cell, Step(span))
         else:
-            expansion = _witness(case, cell, None if f else expansion)
+            # Next to an anchor f - Y cancels, which Sollya sees only in a model made there.
+            first = case.anchored(cell.lo, cell.hi) if f and cell.lo < cell.hi else expansion
+            expansion = _witness(case, cell, first)
             if expansion is None:
                 step = _by_ranges(case, cell, f, Step(span))
             elif f and expansion.center != case.anchor:

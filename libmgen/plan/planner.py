@@ -62,10 +62,10 @@ def plan_kernel(name: str, domain: Domain, target: Target, preferences: Preferen
 
 
 def plan_briefly(
-    name: str, domain: Domain, target: Target, preferences: Preferences
+    name: str, domain: Domain, target: Target, preferences: Preferences, rival: float
 ) -> Plan | None:
-    """A short search, for a caller that has a kernel already."""
-    return _Planner(name, domain, target, preferences, _WORK_FOR_A_RIVAL).run()
+    """A short search, for a caller that has a kernel already, whose cost is `rival`."""
+    return _Planner(name, domain, target, preferences, _WORK_FOR_A_RIVAL).run(rival)
 
 
 def _least_possible(domain: Domain, target: Target) -> Fraction:
@@ -91,11 +91,11 @@ class _Planner:
         self._wholes_failed = False
         self.trouble: Fraction | None = None
 
-    def run(self) -> Plan | None:
+    def run(self, rival: float = float("inf")) -> Plan | None:
         with arb_precision(sampling_bits(self._domain.format)):
             views = shapes(self._domain, self._target)
             for _ in range(_ROUNDS):
-                finalists = self._finalists(views)
+                finalists = [found for found in self._finalists(views, rival) if found[0] < rival]
                 if not finalists:
                     break
                 kernel, design = self._winner([design for _, design in finalists])
@@ -116,12 +116,12 @@ class _Planner:
         fastest = times.index(min(times))
         return kernels[fastest], designs[fastest]
 
-    def _finalists(self, views: list[Shape]) -> list[Finalist]:
+    def _finalists(self, views: list[Shape], rival: float) -> list[Finalist]:
         found: list[Finalist] = []
         slack = _FINALIST_COST if self._preferences.tune else 1.0
 
         def to_beat() -> float:
-            return slack * min((price for price, _ in found), default=float("inf"))
+            return slack * min([rival, *(price for price, _ in found)])
 
         fitter, pricer, preferences = self._fitter, self._pricer, self._preferences
         try:

@@ -24,6 +24,7 @@ def expm1():
     [
         ("airy_ai(x)", "-2:2", {"degree": 6, "format": "p12"}),
         ("log(x)", "1:1.25", {"degree": 5, "error": "ulp", "scheme": "estrin-fma"}),
+        ("sin(x)", "0:1/8", {"degree": 5, "error": "relative", "scheme": "odd"}),
         ("expm1(x)/x", "-1/512:1/512", {"degree": 3, "format": "binary64"}),
         ("abs(x - 0.5)", "-1:1", {"degree": 2, "scheme": "exact"}),
         ("exp(x)", "0:1", {"degree": "2/2", "format": "binary16"}),
