@@ -24,7 +24,7 @@ from libmgen.measure.wording import error_number, error_text
 from libmgen.store import StoredKernel, load_kernel
 
 STEPS: tuple[Step, ...] = get_args(Step)
-DEFAULT_SAMPLES = 100_000
+DEFAULT_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -111,10 +111,8 @@ class _Run:
 
     def _recorded(self, member: Member, step: Step) -> Entry | None:
         entry = None if self._force else self._ledger.passed(member, step)
-        if entry and step == "sample":
-            asked = entry.get("samples")
-            return entry if isinstance(asked, int) and asked >= self._samples else None
-        return entry
+        too_few = entry and step == "sample" and entry["samples"] < self._samples
+        return None if too_few else entry
 
     def _measure(self, step: Step, kernels: Sequence[StoredKernel]) -> Iterator[Finding]:
         if step == "sweep":

@@ -16,6 +16,13 @@ _FORMAT_VERSION = 1
 Step = Literal["sample", "sweep", "prove"]
 Entry = dict[str, Any]
 
+_MEASURED: dict[str, type] = {"inputs": int, "worst_ulp": float, "worst_input": str}
+_FIGURES: dict[Step, dict[str, type]] = {
+    "sample": _MEASURED | {"samples": int},
+    "sweep": _MEASURED,
+    "prove": {"gappa_scripts": int, "sollya_scripts": int},
+}
+
 
 class Ledger:
     def __init__(self, directory: Path) -> None:
@@ -25,8 +32,11 @@ class Ledger:
 
     def passed(self, member: Member, step: Step) -> Entry | None:
         """What the step found, if it passed on the files as they are now."""
-        entry = self._kernels.get(member.name, {}).get(step)
-        return entry if entry and self.hashes(member, step).items() <= entry.items() else None
+        entry = self._kernels.get(member.name, {}).get(step, {})
+        whole = all(type(entry.get(key)) is kind for key, kind in _FIGURES[step].items())
+        if not whole or not entry.get("worst_ulp", 0) < member.ulp:
+            return None
+        return entry if self.hashes(member, step).items() <= entry.items() else None
 
     def record(self, member: Member, step: Step, entry: Entry | None) -> None:
         """An entry holds the `hashes` from before the step ran. None forgets an earlier pass."""

@@ -12,7 +12,9 @@ from committed_library import GENERATED
 from libmgen.api import verify
 from libmgen.api.prove import ProofResult
 from libmgen.catalog import library_sweep
+from libmgen.catalog.library import members_of
 from libmgen.catalog.library_inputs import edges
+from libmgen.catalog.library_ledger import Ledger
 from libmgen.emit.c import emit_c
 from libmgen.formats import BINARY32, BINARY64
 from libmgen.kernel.builder import Builder
@@ -50,6 +52,12 @@ def test_a_sweep_is_recorded_and_then_skipped(cli, library, short_sweeps):
     assert 0.49 < first[0]["figures"]["worst_ulp"] < 1
     second = cli("verify", library, "--steps", "sweep")
     assert second.status == 0 and second.out.count("recorded") == 2
+
+    ledger = json.loads((library / "verified.json").read_text())
+    ledger["kernels"]["lg_exp2f"]["sweep"]["worst_ulp"] = "n/a"
+    (library / "verified.json").write_text(json.dumps(ledger))
+    tiers = members_of("exp2")[:2]
+    assert [bool(Ledger(library).passed(member, "sweep")) for member in tiers] == [False, True]
 
     with (library / "kernels/exp2/lg_exp2f.c").open("a") as source:
         source.write("/* edited */\n")
