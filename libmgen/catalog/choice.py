@@ -21,8 +21,7 @@ def best_plan(name: str, domain: Domain, target: Target, preferences: Preference
             plan = plan_by(recipe, name, domain, target, preferences)
         except TargetMissed:
             return plan_kernel(name, domain, target, preferences)
-        rival = plan_briefly(name, domain, target, preferences)
-        return min((rival or plan, plan), key=lambda found: _cost(found, preferences))
+        return plan_briefly(name, domain, target, preferences, _cost(plan, preferences)) or plan
     return plan_kernel(name, domain, target, preferences)
 
 

@@ -55,24 +55,29 @@ def logarithm(
     natural = function == "log"
     rest = "log1p(r)" if natural else f"log1p(r) * {function}(exp(1))"
     slope = exactly(f"{function}(exp(1))")
-    fixed = {1: slope} if precise else None
-    c = fit(d, rest.replace("(r)", "(x)"), span, within, first=1 + precise, fixed=fixed)
+    known = precise or natural  # the slope is not fitted
+    fixed = {1: slope} if known else None
+    c = fit(d, rest.replace("(r)", "(x)"), span, within, first=1 + known, fixed=fixed)
     rows = f"a table of {1 << bits} reciprocals, " if bits else ""
-    d.explanation.append(f"The exponent, {rows}and a polynomial of degree {len(c) + precise}.")
+    d.explanation.append(f"The exponent, {rows}and a polynomial of degree {len(c) + known}.")
     value = f"e * {function}(2) + {'L + ' if bits else ''}{rest}"
     value = value.replace("log2(2)", "1") + ("" if correction is None else " + D")
     terms = [*table[precise:], *([] if correction is None else [correction])]
 
     d.step(f"{function}(1 + r), by a polynomial")
-    q = d.named("q", polynomial(d, r, c, first=1 + precise))
+    q = d.named("q", polynomial(d, r, c if known else c[1:], first=2))
     d.step(f"y = e {function}(2) + {'L + ' if bits else ''}{function}(1 + r)")
-    if not precise:
-        small = d.mad(r, q, _sum(d, terms)) if terms else d.mul(r, q)
-        return Logarithm(
-            (_times(d, e, exactly(f"{function}(2)"), f"{function}_2", [small]),), value
-        )
-
     doubling = exactly(f"{function}(2)")
+    if not precise:
+        if natural:
+            square = d.mul(r, r)
+            small = d.mad(square, q, r if correction is None else correction)
+            small = _sum(d, [small, *([] if correction is None else [r]), *table])
+        else:
+            q = d.mad(r, q, d.number(c[0], "c1"))
+            small = d.mad(r, q, _sum(d, terms)) if terms else d.mul(r, q)
+        return Logarithm((_times(d, e, doubling, f"{function}_2", [small]),), value)
+
     head = _on_grid(d.format, doubling)
     w = d.named("w", _times(d, e, head, f"{function}_2_hi", table[:1]))
     if doubling != head:
@@ -289,8 +294,7 @@ _VARIANTS: tuple[Options, ...] = (
     {},
     {"extra": 1},
     {"precise": True},
-    {"precise": True, "table_bits": 3},
-    {"precise": True, "table_bits": 3, "extra": 1},
+    {"precise": True, "extra": 1},
     {"precise": True, "table_bits": 5},
 )
 

@@ -207,22 +207,12 @@ def column(known: Knowledge, step: Column) -> None:
             bounds = (_ZERO, sizes[0], _ZERO, sizes[1])
         cases.append({step.row: (Fraction(row),) * 2, step.symbol: span})
         cases[-1] |= within(errors, [shortened(size, up=True) for size in bounds])
-    if not step.each:
-        _share_errors(cases, errors, step.symbol)
     narrowed = (_narrowed(box, case) for box in known.boxes for case in cases)
     known.refine(box for box in narrowed if box)
     known.define(step.symbol, Call("row", (step.row, *values)))
     known.distinct.update([step.row, step.symbol] if step.each else [step.row])
     firsts = [Fraction(numbers[places[0][1]]) for numbers in table.rows]
     known.state(Fact(step.nodes, step.symbol, step.symbol, errors, _coarse(firsts, table.format)))
-
-
-def _share_errors(cases: list[Box], errors: tuple[str, ...], symbol: str) -> None:
-    """Rows that are not zero get the same bounds, so that a stage takes them together."""
-    alike = [case for case in cases if case[symbol] != (_ZERO, _ZERO)]
-    sizes = [max((case[name][1] for case in alike), default=_ZERO) for name in errors]
-    for case in alike:
-        case |= within(errors, sizes)
 
 
 def _coarse(values: list[Fraction], format: object) -> Format | None:
