@@ -195,5 +195,7 @@ def _rest(kernel: Kernel, budgets: Sequence[Budget]) -> Iterator[Range]:
 
 def _direct(kernel: Kernel, function: Formula, span: Range, goal: Fraction) -> Direct:
     part = replace(kernel, lo=span[0], hi=span[1])
-    survey = function.survey(*span)
+    format = kernel.program.format  # a single input is surveyed with its neighbours
+    near = max(format.next_down(span[0]), kernel.lo), min(format.next_up(span[1]), kernel.hi)
+    survey = function.survey(*(span if span[0] < span[1] else near))
     return Direct(part, survey, certify(part, function, "ulp", survey, goal))
