@@ -23,7 +23,7 @@ from libmgen.solvers.result import Array, MinimaxResult
 
 Method = Literal["auto", "eigenvalue", "lp", "milp"]
 
-_AUTO_RANKED_BANDS = 7
+_AUTO_RANKED_BANDS = 8
 _MAX_RANKED_BANDS = 12
 _EXTREME = 0.999  # a peak this close to the highest is listed as an extremum
 

@@ -11,7 +11,7 @@ from libmgen.solvers.bands_problem import Problem
 from libmgen.solvers.result import Array
 
 # Asking for rivals this much worse too gives any better class a margin that HiGHS cannot miss.
-_RIVAL_LOG_RATIO = 0.2
+_RIVAL_LOG_RATIO = 0.05
 _LEAST_MARGIN = 1e-6
 _REACH = 32  # in sizes of the finite ends; fewer points can only let more classes through
 _INFEASIBLE = 2
@@ -31,7 +31,7 @@ def search_classes(problem: Problem, tolerance: float) -> list[ClassOptimum]:
             continue
         best = min(found, key=lambda each: each.deviation)
         points = np.unique(
-            np.r_[coarse_points(problem), best.best.points(), found[-1].best.points()]
+            np.r_[coarse_points(problem)[::2], best.best.points(), found[-1].best.points()]
         )
         signs = _rival(problem, best, points[np.abs(points) <= _REACH * problem.size], tried)
     return found
@@ -70,7 +70,7 @@ def _rival(
         bounds=Bounds(
             np.r_[-np.ones(count), np.zeros(bands + 1)], np.r_[np.ones(count), np.inf, free]
         ),
-        options={"mip_rel_gap": 0.5},
+        options={"mip_rel_gap": 4},
     )
     if solution.status == _INFEASIBLE:
         return None
