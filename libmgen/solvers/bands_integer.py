@@ -1,6 +1,9 @@
 """The search for the best sign class by mixed-integer programs, with a binary for each sign."""
 
-from collections.abc import Collection
+import ctypes
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -63,15 +66,16 @@ def _rival(
     constraints.append(LinearConstraint(differs, lb=1 - (seen < 0).sum(axis=1)))
     free = np.ones(bands)
     free[[problem.indices(True)[0], problem.indices(False)[0]]] = 0
-    solution = milp(
-        np.r_[np.zeros(count), -1.0, np.zeros(bands)],
-        constraints=constraints,
-        integrality=np.r_[np.zeros(count + 1), np.ones(bands)],
-        bounds=Bounds(
-            np.r_[-np.ones(count), np.zeros(bands + 1)], np.r_[np.ones(count), np.inf, free]
-        ),
-        options={"mip_rel_gap": 4},
-    )
+    with _muted():
+        solution = milp(
+            np.r_[np.zeros(count), -1.0, np.zeros(bands)],
+            constraints=constraints,
+            integrality=np.r_[np.zeros(count + 1), np.ones(bands)],
+            bounds=Bounds(
+                np.r_[-np.ones(count), np.zeros(bands + 1)], np.r_[np.ones(count), np.inf, free]
+            ),
+            options={"mip_rel_gap": 4},
+        )
     if solution.status == _INFEASIBLE:
         return None
     if not solution.success:
@@ -79,3 +83,19 @@ def _rival(
     if solution.x[count] < _LEAST_MARGIN:
         return None
     return tuple(-1 if negative > 0.5 else 1 for negative in solution.x[count + 1 :])
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """HiGHS prints a stray line on standard output whatever its options, which spoils JSON."""
+    flush = ctypes.CDLL(None).fflush
+    flush(None)
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 1)
+        yield
+    finally:
+        flush(None)
+        os.dup2(kept, 1)
+        os.close(kept)

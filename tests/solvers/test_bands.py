@@ -1,12 +1,13 @@
 """Filter bands against the thesis, elliptic functions and Chebyshev polynomials."""
 
+import ctypes
 import math
 from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import optimize, signal
 
 from libmgen.api.bands import bands
 from libmgen.errors import InputError
@@ -132,6 +133,20 @@ def test_a_loose_tolerance_still_brackets_the_optimum():
     for method in METHODS:
         result = bands(*THREE, weight=lambda x: x**-0.5, method=method, tolerance=0.5)
         assert result.lower_bound <= 0.01747512292 <= result.deviation
+
+
+def test_nothing_that_highs_prints_reaches_standard_output(monkeypatch, capfd):
+    library, milp = ctypes.CDLL(None), optimize.milp
+
+    def chatty(*arguments, **options):
+        library.puts(b"stray")
+        return milp(*arguments, **options)
+
+    monkeypatch.setattr(optimize, "milp", chatty)
+    bands(*THREE, method="milp")
+    library.puts(b"restored")
+    library.fflush(None)
+    assert capfd.readouterr().out == "restored\n"
 
 
 def test_infinity_limits_the_degrees():
