@@ -23,7 +23,7 @@ wheel-check: install
 
 benchmarks: $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[bench]"
-	for name in fits rational kernels; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in fits rational kernels matrix h2; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	python3 -m venv .venv

@@ -9,48 +9,68 @@ from typing import TYPE_CHECKING, Any
 from libmgen.errors import InputError, LibmgenError, TargetMissed, ToolError
 
 if TYPE_CHECKING:
+    from libmgen.api.bands import bands
     from libmgen.api.bench import BenchResult, bench
     from libmgen.api.build import BuildResult, build
     from libmgen.api.check import CheckResult, check
     from libmgen.api.compare import Comparison, compare
     from libmgen.api.fit import c_function, fit_polynomial
+    from libmgen.api.h2 import reduce_h2
     from libmgen.api.lawson import lawson
+    from libmgen.api.lib import LibraryResult, build_library
+    from libmgen.api.matrix import matrix_chebyshev
     from libmgen.api.prove import ProofResult, prove
     from libmgen.api.rational import fit_rational
     from libmgen.api.scheme import SchemeDescription, describe_scheme
     from libmgen.api.spec import SpecEntry, build_spec
+    from libmgen.api.verify import VerifyResult, verify_library
     from libmgen.fit.rational import RationalFit
     from libmgen.fit.result import PolynomialFit
     from libmgen.kernel.kernel import Bound
+    from libmgen.solvers.bands import BandsResult
+    from libmgen.solvers.h2_result import H2Result
     from libmgen.solvers.lawson import LawsonResult
+    from libmgen.solvers.matrix import MatrixResult
 
 # Loaded on first use, so that a small command does not pay for the whole package.
 _MODULES = {
+    "api.bands": ("bands",),
     "api.bench": ("BenchResult", "bench"),
     "api.build": ("BuildResult", "build"),
     "api.check": ("CheckResult", "check"),
     "api.compare": ("Comparison", "compare"),
     "api.fit": ("c_function", "fit_polynomial"),
+    "api.h2": ("reduce_h2",),
     "api.lawson": ("lawson",),
+    "api.lib": ("LibraryResult", "build_library"),
+    "api.matrix": ("matrix_chebyshev",),
     "api.prove": ("ProofResult", "prove"),
     "api.rational": ("fit_rational",),
     "api.scheme": ("SchemeDescription", "describe_scheme"),
     "api.spec": ("SpecEntry", "build_spec"),
+    "api.verify": ("VerifyResult", "verify_library"),
     "fit.rational": ("RationalFit",),
     "fit.result": ("PolynomialFit",),
     "kernel.kernel": ("Bound",),
+    "solvers.bands": ("BandsResult",),
+    "solvers.h2_result": ("H2Result",),
     "solvers.lawson": ("LawsonResult",),
+    "solvers.matrix": ("MatrixResult",),
 }
 
 __all__ = [
+    "BandsResult",
     "BenchResult",
     "Bound",
     "BuildResult",
     "CheckResult",
     "Comparison",
+    "H2Result",
     "InputError",
     "LawsonResult",
     "LibmgenError",
+    "LibraryResult",
+    "MatrixResult",
     "PolynomialFit",
     "ProofResult",
     "RationalFit",
@@ -58,8 +78,11 @@ __all__ = [
     "SpecEntry",
     "TargetMissed",
     "ToolError",
+    "VerifyResult",
+    "bands",
     "bench",
     "build",
+    "build_library",
     "build_spec",
     "c_function",
     "check",
@@ -68,7 +91,10 @@ __all__ = [
     "fit_polynomial",
     "fit_rational",
     "lawson",
+    "matrix_chebyshev",
     "prove",
+    "reduce_h2",
+    "verify_library",
 ]
 
 

@@ -89,6 +89,8 @@ class Evaluator:
             for form in forms:
                 other = values[form]
                 value = max(value[0], other[0]), min(value[1], other[1])
+                if value[0] > value[1]:  # the box holds no input, so any interval is right
+                    value = other
             values[place] = value
         return values
 
