@@ -16,6 +16,12 @@ __all__ = ["FUNCTIONS", "Draft", "Recipe", "make"]
 _FAMILIES = [
     "exponential",
     "logarithm",
+    "hyperbolic",
+    "inverse_hyperbolic",
+    "sigmoid",
+    "inverse_trigonometric",
+    "cube_root",
+    "error_function",
 ]
 
 FUNCTIONS: Mapping[str, Recipe] = {
