@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from libmgen.errors import InputError, TargetMissed
+from libmgen.errors import InputError
 from libmgen.solvers.arnoldi import ArnoldiPolynomial
 from libmgen.solvers.closed_form import factored, quotient_formula
 from libmgen.solvers.dual import DualPoint, dual_point
@@ -117,14 +117,17 @@ def dual_lawson(
     for drop in range(1, min(*degrees, 2) + 1):
         if best.converged or best.gap < _STRAY_GAP or best.iterations < _SETTLING_STEPS:
             break
-        lower = run((degrees[0] - drop, degrees[1] - drop))
-        if lower.error < best.error:
-            best = replace(
-                best, error=lower.error, numerator=lower.numerator, denominator=lower.denominator
-            )
-    if best.error == math.inf:
-        raise TargetMissed("every step put a pole on a node; try another type or other nodes")
+        best = _with_better_fit(best, run((degrees[0] - drop, degrees[1] - drop)))
+    if best.error == math.inf:  # every step put a pole on a node, and a polynomial has none
+        best = _with_better_fit(best, run((degrees[0], 0)))
     return best
+
+
+def _with_better_fit(best: LawsonResult, lower_type: LawsonResult) -> LawsonResult:
+    if lower_type.error >= best.error:
+        return best
+    parts = lower_type.numerator, lower_type.denominator
+    return replace(best, error=lower_type.error, numerator=parts[0], denominator=parts[1])
 
 
 def _iterate(

@@ -151,3 +151,7 @@ def test_command_on_a_file(cli, tmp_path):
     found = cli("solve", "lawson", path, "-d", "8/8", "--json", "--plot", tmp_path / "a.svg").json
     assert found["error"] == pytest.approx(7.5141e-4, rel=0.01)
     assert cli("solve", "lawson", path, "-d", "8/8", "--on", "0:1").status == 2
+
+
+def test_zero_data_cannot_put_a_pole_on_a_node():
+    assert lawson("0", "0:1", "1/1", nodes=401, steps=5).error == 0
