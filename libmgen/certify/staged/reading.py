@@ -204,9 +204,20 @@ class Reader:
             if node.args[own] in self._known.facts and _is_scaling(reals, operands[other]):
                 assert isinstance(source.type, Format)
                 operands[own] = self._in_format(operands[own], source.type)
+        if self._takes_back(node) and operands[0] != operands[1]:
+            source = self._nodes[node.args[0]]
+            assert isinstance(source.type, Format)
+            operands[0] = self._in_format(operands[0], source.type)
         if node.op is Op.FMA:
             return reals.add(reals.mul(*operands[:2]), operands[2])
         return operands[0] if node.op is Op.CONVERT else reals.apply(_OPERATORS[node.op], *operands)
+
+    def _takes_back(self, node: Node) -> bool:
+        """Whether it is h - fma(a, b, h) for a high word h, which is exact only by h's format."""
+        if node.op is not Op.SUB or node.args[0] not in self._known.facts:
+            return False
+        total, words = self._nodes[node.args[1]], self._known.facts[node.args[0]].words
+        return total.op is Op.FMA and len(words) > 1 and total.args[2] == words[0] == node.args[0]
 
     def _round(self, exact: int, node: Node) -> int:
         assert isinstance(node.type, Format)
