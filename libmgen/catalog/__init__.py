@@ -16,6 +16,7 @@ __all__ = ["FUNCTIONS", "Draft", "Recipe", "make"]
 _FAMILIES = [
     "exponential",
     "logarithm",
+    "trigonometric",
     "hyperbolic",
     "inverse_hyperbolic",
     "sigmoid",
