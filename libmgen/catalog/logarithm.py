@@ -49,7 +49,7 @@ def logarithm(
     `gap` away from 1. `instead` is a condition and the r to use where it holds, which must be
     where the number is within `gap` of 1. This takes the symbols e, m, j, c, L and r.
     """
-    bits = d.option("table_bits", 3 if (precise or d.format == BINARY64) and d.fused else 0)
+    bits = d.option("table_bits", 3 if precise or d.format == BINARY64 else 0)
     e, r, span, table = _reduce(d, encoding, of, function, bits, precise, gap)
     r = d.select(*instead, r) if instead else r
     natural = function == "log"
@@ -154,7 +154,12 @@ def _reduce(
     cases = [{"j": (Fraction(row),) * 2, "m": span} for row, span in enumerate(rows)]
     d.assume("the top bits of a significand say in which interval it is", cases=cases)
     d.probes += [end for span in rows for end in span]
-    r = d.named("r", d.mad(m, c, d.number(-1)))
+    if d.fused:
+        r = d.named("r", d.fma(m, c, d.number(-1)))
+    else:  # each half of m has an exact product with c
+        shifter = d.number(power_of_two(format.precision // 2), "splitter")
+        m_hi = d.named("m_hi", d.sub(d.add(m, shifter), shifter))
+        r = d.named("r", d.mad(d.sub(m, m_hi), c, d.mad(m_hi, c, d.number(-1))))
     d.stage("reduction", r, "m * c - 1", "absolute", main="m", symbol="r")
     ends = [end * c - 1 for span, c in zip(rows, inverses, strict=True) for end in span]
     return e, r, (min(ends), max(ends)), table

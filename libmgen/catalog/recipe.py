@@ -1,6 +1,6 @@
 """A recipe, and how it becomes a kernel with a proved bound."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -20,6 +20,9 @@ Options = Mapping[str, object]
 Points = Iterable[tuple[Number | int, Number | int]]
 
 FORMATS = (BINARY32, BINARY64)
+
+_FAST = Fraction(7, 2)
+_TIGHTENING = 64
 
 
 def _no_points(format: Format) -> Points:
@@ -60,8 +63,8 @@ class Recipe:
         lo, hi = (max(on[0], whole[0]), min(on[1], whole[1])) if on else whole
         if lo > hi:
             raise InputError(f"{self.formula} is not defined on the interval")
-        goal, failures = BINARY64.round(ulp, "down"), []
-        for variant in self.variants:
+        failures = []
+        for goal, variant in self._attempts(BINARY64.round(ulp, "down")):
             draft = Draft(format, goal, (lo, hi), fma, {**variant, **(options or {})})
             try:
                 return self._proved(draft, name, (lo, hi) == whole, options or {})
@@ -71,6 +74,13 @@ class Recipe:
             f"the recipe for {self.formula} misses {float(ulp):.6g} ULP in {format}:\n  "
             + "\n  ".join(failures)
         )
+
+    def _attempts(self, ulp: Fraction) -> Iterator[tuple[Fraction, Options]]:
+        """A loose kernel can miss an exact point or overflow early, so tighter ones follow it."""
+        while ulp > _FAST:
+            yield from ((ulp, variant) for variant in self.variants[:2])
+            ulp = max(ulp / _TIGHTENING, _FAST)
+        yield from ((ulp, variant) for variant in self.variants)
 
     def _proved(self, draft: Draft, name: str, whole: bool, options: Options) -> Plan:
         result = self.write(draft)

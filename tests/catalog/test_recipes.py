@@ -70,6 +70,7 @@ def test_the_bound_is_proved_and_holds(function, ulp):
         ("exp", {"table_bits": 4}, True),
         ("exp", {"scheme": "estrin"}, False),
         ("log", {"table_bits": 0}, False),
+        ("log1p", {"table_bits": 0, "precise": True}, False),
     ],
 )
 def test_options(function, options, fma):
@@ -134,6 +135,15 @@ def test_a_false_identity_fails_the_proof():
     wrong = [replace(s, factor="2^(n + 1)") if isinstance(s, steps.Conclude) else s for s in part]
     with pytest.raises(TargetMissed, match="is not exp"):
         proof = replace(plan.certificate.proof, parts=(tuple(wrong),))
+        check_proof(plan.kernel, parse_formula("exp(x)"), proof)
+
+
+def test_a_range_cannot_end_between_two_inputs():
+    plan = made("exp")
+    (part,) = plan.certificate.proof.parts
+    last = replace(part[-1], lo=part[-1].lo + Fraction(1, 2**60))
+    proof = replace(plan.certificate.proof, parts=((*part[:-1], last),))
+    with pytest.raises(TargetMissed, match="between inputs"):
         check_proof(plan.kernel, parse_formula("exp(x)"), proof)
 
 

@@ -65,10 +65,13 @@ def check_proof(kernel: Kernel, function: Formula, proof: Proof) -> Checked:
     """Raises ProofError unless every step follows and every input is covered."""
     budgets: list[Budget] = []
     stages = []
+    probes = [x for x in proof.probes if kernel.program.format.holds(x)]
     for part in proof.parts:
         ends = [step for step in part if isinstance(step, Conclude)]
-        if not ends or any(not kernel.lo <= end.lo <= end.hi <= kernel.hi for end in ends):
-            raise ProofError("each part of a proof must conclude on inputs of the kernel")
+        if not ends:
+            raise ProofError("each part of a proof needs a conclusion")
+        for end in ends:
+            _require_inputs(kernel, end.lo, end.hi)
         known = Knowledge(kernel.program, [(end.lo, end.hi) for end in ends])
         for step in part:
             if isinstance(step, Stage):
@@ -80,9 +83,10 @@ def check_proof(kernel: Kernel, function: Formula, proof: Proof) -> Checked:
                 _apply(known, step)
         for end in ends:
             budgets.append(_conclude(known, end, function))
-            try_out(known, end, function, budgets[-1].total, proof.probes)
+            try_out(known, end, function, budgets[-1].total, probes)
     for span in proof.sampled:
-        sample_error(kernel.program, function, span, proof.goal, proof.probes)
+        _require_inputs(kernel, *span)
+        sample_error(kernel.program, function, span, proof.goal, probes)
         budgets.append(Budget(*span, (("sampled, not proved", proof.goal),)))
     direct = [_direct(kernel, function, span, proof.goal) for span in _rest(kernel, budgets)]
     for found in direct:
@@ -95,6 +99,12 @@ def check_proof(kernel: Kernel, function: Formula, proof: Proof) -> Checked:
     ordered = tuple(sorted(budgets, key=lambda budget: budget.lo))
     certificate = StagedCertificate(bound, (), proof, ordered)
     return Checked(certificate, tuple(stages), tuple(direct))
+
+
+def _require_inputs(kernel: Kernel, lo: Fraction, hi: Fraction) -> None:
+    """An end between two numbers of the format would hide one of them from `_rest`."""
+    if not (kernel.lo <= lo <= hi <= kernel.hi and all(map(kernel.program.format.holds, (lo, hi)))):
+        raise ProofError("a range of the proof does not run between inputs of the kernel")
 
 
 def _apply(known: Knowledge, step: Step) -> None:

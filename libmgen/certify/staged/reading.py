@@ -46,6 +46,16 @@ class StageReals(Reals):
             return self.div(*map(self.number, map(Fraction, value.as_integer_ratio())))
         return self.neg(self.const(-value)) if value < 0 else self.const(value)
 
+    def constant_value(self, place: int) -> Fraction | None:
+        """Of a sum or product of literals."""
+        op, args, _, value = self[place]
+        if op not in ("+", "-", "*", "neg"):
+            return value if op == "const" else None
+        if (a := self.constant_value(args[0])) is None or op == "neg":
+            return None if a is None else -a
+        b = self.constant_value(args[1])
+        return None if b is None else a * b if op == "*" else a + b if op == "+" else a - b
+
     def irrational(self, call: Call) -> int:
         place = next((place for place, known in self.constants.items() if known == call), None)
         if place is None:
@@ -221,6 +231,9 @@ class Reader:
 
     def _round(self, exact: int, node: Node) -> int:
         assert isinstance(node.type, Format)
+        value = self._reals.constant_value(exact)
+        if value is not None and node.type.holds(rounded := node.type.round(value)):
+            return self._reals.number(rounded)
         return exact if (exact, node.type) in self._held else self._reals.round(exact, node.type)
 
     def _residual(self, node: Node) -> int:

@@ -60,7 +60,7 @@ def _convert(node: ast.expr) -> Tree:
             return Call("-", (Fraction(0), _convert(operand)))
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _SIGNS:
             return Call(_SIGNS[type(op)], (_convert(left), _convert(right)))
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name != "row":
             return Call(name, (_convert(argument),))
     raise ValueError
 
