@@ -22,6 +22,7 @@ _LONG_PROGRAM = 120
 _SPLITS = 3000
 _SPLITS_PER_CASE = 24
 _SAMPLED_CELLS = 256
+_LEAST_ULP = power_of_two(-12)
 
 
 class Unproved(TargetMissed):
@@ -70,6 +71,8 @@ def certify(
         parts = _Search(cases, target, _GOOD_ENOUGH if target or long else _TIGHT).run()
     worst = max(part.total for part in parts if part.total is not None)
     value = shortened(worst, up=True, bits=14)
+    if value and unit == "ulp":  # a bound far below this would need provers of higher precision
+        value = max(value, _LEAST_ULP)
     if value:  # NAME.json holds it as a binary64 number
         value = BINARY64.round(value if target is None else min(value, target), "up")
     if value > BINARY64.max_finite:
