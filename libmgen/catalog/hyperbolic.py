@@ -113,21 +113,24 @@ def _write_tanh(d: Draft) -> int:
     cube, q = d.mul(r[0], z), d.named("q", polynomial(d, z, c, first=3, step=2))
     t, t_lo = _line(d, r[0], cube, q)
     d.named("t", t)
+    if precise:
+        t_lo = d.named("t_lo", d.mad(r[1], d.sub(d.number(1), z), t_lo))
+        goal = d.tolerance(d.ulp - _HALF) / 2
+        d.stage("polynomial", (t, t_lo), "tanh(r)", main="r", symbol="T", goal=goal)
 
-    above, below = "1 - S + (1 + S) * tanh(r)", "1 + S + (1 - S) * tanh(r)"
+    value = "T" if precise else "tanh(r)"
+    above, below = f"1 - S + (1 + S) * {value}", f"1 + S + (1 - S) * {value}"
     d.step("y = (1 - s + (1 + s) t) / (1 + s + (1 - s) t)")
     if precise:
-        share = d.tolerance(d.ulp - _HALF)
-        t_lo = d.named("t_lo", d.mad(r[1], d.sub(d.number(1), z), t_lo))
         missing = d.mad(d.neg(t), lost, lost)
         top, top_lo = _line(d, less, more, t)
         top_lo = d.sub(d.mad(more, t_lo, top_lo), missing)
         tops = d.named("top", top), d.named("top_lo", top_lo)
-        d.stage("numerator", tops, above, main="r", symbol="N", goal=share * 3 / 4)
+        d.stage("numerator", tops, above, main="T", symbol="N", goal=goal * 3 / 2)
         bottom, bottom_lo = _line(d, more, less, t)
         bottom_lo = d.add(d.mad(less, t_lo, bottom_lo), missing)
         bottoms = d.named("bottom", bottom), d.named("bottom_lo", bottom_lo)
-        d.stage("denominator", bottoms, below, main="r", symbol="W", goal=share / 5)
+        d.stage("denominator", bottoms, below, main="T", symbol="W", goal=goal * 2 / 5)
         first, rest, inverse = quotient(d, tops, bottoms)
         y = d.named("y", d.mad(rest, inverse, first))
         d.stage("quotient", y, "N / W", "ulp", main="N")
