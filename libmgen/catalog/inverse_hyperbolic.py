@@ -131,7 +131,7 @@ def _write_asinh(d: Draft) -> int:
     y, u, correction = _logarithm_of_sum(d, a, root, "R + R * ratio", "R")
     result = d.exact(Op.FLIPSIGN, y, x)
     given = "asinh is odd, and asinh(a) = log(a + sqrt(a^2 + 1))"
-    conclude_mirrored(d, given, y, result, [(least, _ONE), (format.next_up(_ONE), far)], -1)
+    conclude_mirrored(d, given, y, result, [(least, far)], -1)
     _prove_far(d, a, u, correction, "+")
     conclude_mirrored(d, given, y, result, [(format.next_up(far), format.max_finite)], -1)
     d.step("x itself near zero and at infinity")
@@ -156,7 +156,7 @@ def _write_acosh(d: Draft) -> int:
     d.restate("R = x (R / x)", root, "x * ratio")
     y, u, correction = _logarithm_of_sum(d, x, root, "x + x * ratio", "x")
     given = "acosh(x) = log(x + sqrt(x^2 - 1))"
-    d.conclude(given, y, [(least, Fraction(2)), (format.next_up(Fraction(2)), far)])
+    d.conclude(given, y, [(least, far)])
     _prove_far(d, x, u, correction, "-")
     d.conclude(given, y, [(format.next_up(far), format.max_finite)])
     d.step("0 at 1, NaN below it, and infinity")
