@@ -1,7 +1,7 @@
 """From a request to C, a certificate and proof scripts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
@@ -18,8 +18,9 @@ from libmgen.certify.staged.checker import check_proof
 from libmgen.certify.staged.scripts import staged_scripts
 from libmgen.certify.staged.steps import StagedCertificate
 from libmgen.errors import InputError
+from libmgen.fit.target import decimal
 from libmgen.formats import BINARY32, Format, get_format
-from libmgen.formula import Function, Survey, as_function, parse_formula, parse_interval
+from libmgen.formula import Function, as_function, parse_formula, parse_interval
 from libmgen.kernel.kernel import Bound, Kernel, Outside, Unit
 from libmgen.plan.domain import Domain, make_domain
 from libmgen.plan.planner import Plan
@@ -85,12 +86,16 @@ def build_request(request: Request, recipe: Recipe | None = None) -> BuildResult
         domain = _domain(request, get_format(request.format or BINARY32), target.unit)
         wanted = request.name, domain, target, request.preferences()
         plan = best_plan(*wanted) if recipe is None else plan_by(recipe, *wanted)
+        if request.on is None and (domain.bounded_below or domain.bounded_above):
+            ends = f"{decimal(domain.lo, 6)} to {decimal(domain.hi, 6)}"
+            note = f"The widest interval on which the formula is defined is {ends}."
+            plan = replace(plan, explanation=(note, *plan.explanation))
     elif recipe is None:
         domain, plan = _of_one_degree(request)
     else:
         raise InputError("a recipe needs a target in ULP")
     given = request.as_json() | ({} if recipe is None else {"recipe": True})
-    return result_of(given, domain.function, plan, request.fingerprint(), domain.survey)
+    return result_of(given, domain.function, plan, request.fingerprint(), domain)
 
 
 def result_of(
@@ -98,7 +103,7 @@ def result_of(
     function: Function,
     plan: Plan,
     fingerprint: str = "",
-    survey: Survey | None = None,
+    domain: Domain | None = None,
 ) -> BuildResult:
     """The files of any plan. `request` has the keys of a spec entry."""
     kernel, certificate = plan.kernel, plan.certificate
@@ -108,7 +113,7 @@ def result_of(
         scripts = staged_scripts(kernel.name, formula, checked)
     else:
         zeros = certificate.bound.unit != "absolute"
-        survey = survey or function.survey(kernel.lo, kernel.hi, zeros=zeros)
+        survey = domain.survey if domain else function.survey(kernel.lo, kernel.hi, zeros=zeros)
         cases = cases_of(kernel, function, certificate, survey)
         scripts = proof_scripts(kernel.name, cases, certificate)
     record = Record(request, fingerprint, function.text, kernel, certificate, plan.explanation)

@@ -1,5 +1,6 @@
 """Chooses between a recipe and the planner, for a formula that is a standard function."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from libmgen.catalog import FUNCTIONS
@@ -21,7 +22,9 @@ def best_plan(name: str, domain: Domain, target: Target, preferences: Preference
             plan = plan_by(recipe, name, domain, target, preferences)
         except TargetMissed:
             return plan_kernel(name, domain, target, preferences)
-        return plan_briefly(name, domain, target, preferences, _cost(plan, preferences)) or plan
+        with suppress(InputError):  # too many zeros for the planner
+            return plan_briefly(name, domain, target, preferences, _cost(plan, preferences)) or plan
+        return plan
     return plan_kernel(name, domain, target, preferences)
 
 
@@ -32,12 +35,8 @@ def plan_by(
         raise InputError(f"the recipe is for {recipe.formula}, not for {domain.function.text}")
     if not _suits(domain, target):
         raise InputError("a recipe needs a target in ULP, binary32 or binary64, and no clamping")
-    # The domain of a formula stops one number short of where its value cannot be computed.
-    last = domain.format.next_down(domain.format.max_finite)
-    lo, hi = (
-        domain.format.max_finite * x / last if abs(x) == last else x for x in (domain.lo, domain.hi)
-    )
-    plan = recipe.plan(domain.format, target.value, name, on=(lo, hi), fma=preferences.fma)
+    on = domain.lo, domain.hi
+    plan = recipe.plan(domain.format, target.value, name, on=on, fma=preferences.fma)
     if _cost(plan, preferences) == float("inf"):
         raise TargetMissed("the recipe's tables are larger than --max-table-bytes")
     return plan

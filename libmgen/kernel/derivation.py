@@ -70,7 +70,9 @@ class Derivation:
         for place in self.support([root]):
             entry, forms = reals[place], self.identities.get(place)
             args = tuple(found[arg] for arg in entry.args)
-            if forms and entry.op == "/" and reals.rounding_of(entry.args[0]) is not None:
+            if self._stays_whole(place):
+                found[place] = place
+            elif forms and entry.op == "/" and reals.rounding_of(entry.args[0]) is not None:
                 forms[0] = replace(forms[0], equals=found[forms[0].equals])
                 found[place] = place
             elif forms:
@@ -79,6 +81,9 @@ class Derivation:
             else:
                 found[place] = place if args == entry.args else reals.apply(entry.op, *args)
         return Identity(found[root], tuple(sorted(nonzero)))
+
+    def _stays_whole(self, place: int) -> bool:
+        return self.reals.rounding_of(place) is not None
 
     def support(self, roots: Iterable[int]) -> list[int]:
         """All that the roots rest on, each after its operands and its other forms."""

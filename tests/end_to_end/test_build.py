@@ -103,3 +103,11 @@ def test_the_constant_for_an_end_is_inside(tmp_path):
 
 def test_every_public_name_resolves():
     assert all(getattr(libmgen, name) for name in libmgen.__all__)
+
+
+def test_a_recipe_serves_a_function_with_too_many_zeros_to_survey():
+    assert libmgen.build("sin(x)", ulp=3.5, name="k").bound.value <= 3.5
+
+
+def test_with_no_interval_the_build_says_where_the_formula_is_defined():
+    assert "is -1 to 1." in libmgen.build("sqrt(1 - x^2)", abs=0.01, name="k").explanation[0]

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from math import prod
 
@@ -43,23 +42,8 @@ class StageDerivation(Derivation):
         compensated |= any(reals[p].op == "var" and reals.ideal(p) != p for p in places)
         return self.error(roots[0], compensated), compensated
 
-    def resolved(self, root: int) -> Identity:
-        """As for a whole kernel, but the stage's own values stay as they are."""
-        reals, found, nonzero = self.reals, dict[int, int](), set[int]()
-        for place in self.support([root]):
-            entry, forms = reals[place], self.identities.get(place)
-            args = tuple(found[arg] for arg in entry.args)
-            if place in self._kept or reals.rounding_of(place) is not None:
-                found[place] = place
-            elif forms and entry.op == "/" and reals.rounding_of(entry.args[0]) is not None:
-                forms[0] = replace(forms[0], equals=found[forms[0].equals])
-                found[place] = place
-            elif forms:
-                found[place] = found[forms[0].equals]
-                nonzero.update(forms[0].nonzero)
-            else:
-                found[place] = place if args == entry.args else reals.apply(entry.op, *args)
-        return Identity(found[root], tuple(sorted(nonzero)))
+    def _stays_whole(self, place: int) -> bool:
+        return place in self._kept or super()._stays_whole(place)
 
     def _cancel(self, place: int) -> None:
         """Where the ideal operands of a sum cancel, state it as what is left plus its error."""
