@@ -4,7 +4,8 @@ project(lg VERSION 0.1.0 LANGUAGES C)
 include(CheckSymbolExists)
 include(GNUInstallDirs)
 
-set(LG_FUNCTIONS exp exp2 exp10 expm1 log log2 log10 log1p)
+set(LG_FUNCTIONS exp exp2 exp10 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh asinh acosh
+  atanh sigmoid atan asin acos cbrt erf erfc gelu)
 list(TRANSFORM LG_FUNCTIONS REPLACE "(.+)" "src/\\1.c" OUTPUT_VARIABLE sources)
 
 # Each function is compiled once for each path.  The portable objects also hold the dispatchers.

@@ -6,7 +6,8 @@
 #   make FUNCTIONS="exp log"      a part of the library
 #   make verify                   sweeps and proofs; only this needs libmgen
 
-FUNCTIONS := exp exp2 exp10 expm1 log log2 log10 log1p
+FUNCTIONS := exp exp2 exp10 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh asinh acosh \
+  atanh sigmoid atan asin acos cbrt erf erfc gelu
 SONAME := liblg.so.0
 
 O := .

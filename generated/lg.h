@@ -56,13 +56,13 @@ void lg_exp2_array(const double *x, double *y, size_t n);
 LG_SIMD double lg_exp2_fast(double x);
 void lg_exp2_fast_array(const double *x, double *y, size_t n);
 
-/* exp10: error at most 0.8641 ULP (proved).  */
+/* exp10: error at most 0.8511 ULP (proved).  */
 LG_SIMD float lg_exp10f(float x);
 void lg_exp10f_array(const float *x, float *y, size_t n);
 /* exp10: error at most 1.068 ULP (proved).  */
 LG_SIMD float lg_exp10f_fast(float x);
 void lg_exp10f_fast_array(const float *x, float *y, size_t n);
-/* exp10: error at most 0.8902 ULP (proved).  */
+/* exp10: error at most 0.8731 ULP (proved).  */
 LG_SIMD double lg_exp10(double x);
 void lg_exp10_array(const double *x, double *y, size_t n);
 /* exp10: error at most 1.104 ULP (proved).  */
@@ -85,54 +85,275 @@ void lg_expm1_fast_array(const double *x, double *y, size_t n);
 /* log: error at most 0.6380 ULP (proved).  */
 LG_SIMD float lg_logf(float x);
 void lg_logf_array(const float *x, float *y, size_t n);
-/* log: error at most 3.477 ULP (proved).  */
+/* log: error at most 3.145 ULP (proved).  */
 LG_SIMD float lg_logf_fast(float x);
 void lg_logf_fast_array(const float *x, float *y, size_t n);
 /* log: error at most 0.6834 ULP (proved).  */
 LG_SIMD double lg_log(double x);
 void lg_log_array(const double *x, double *y, size_t n);
-/* log: error at most 1.016 ULP (proved).  */
+/* log: error at most 3.467 ULP (proved).  */
 LG_SIMD double lg_log_fast(double x);
 void lg_log_fast_array(const double *x, double *y, size_t n);
 
 /* log2: error at most 0.5752 ULP (proved).  */
 LG_SIMD float lg_log2f(float x);
 void lg_log2f_array(const float *x, float *y, size_t n);
-/* log2: error at most 0.9620 ULP (proved).  */
+/* log2: error at most 3.334 ULP (proved).  */
 LG_SIMD float lg_log2f_fast(float x);
 void lg_log2f_fast_array(const float *x, float *y, size_t n);
 /* log2: error at most 0.5989 ULP (proved).  */
 LG_SIMD double lg_log2(double x);
 void lg_log2_array(const double *x, double *y, size_t n);
-/* log2: error at most 3.380 ULP (proved).  */
+/* log2: error at most 2.924 ULP (proved).  */
 LG_SIMD double lg_log2_fast(double x);
 void lg_log2_fast_array(const double *x, double *y, size_t n);
 
-/* log10: error at most 0.6065 ULP (proved).  */
+/* log10: error at most 0.6060 ULP (proved).  */
 LG_SIMD float lg_log10f(float x);
 void lg_log10f_array(const float *x, float *y, size_t n);
-/* log10: error at most 1.021 ULP (proved).  */
+/* log10: error at most 1.020 ULP (proved).  */
 LG_SIMD float lg_log10f_fast(float x);
 void lg_log10f_fast_array(const float *x, float *y, size_t n);
 /* log10: error at most 0.6390 ULP (proved).  */
 LG_SIMD double lg_log10(double x);
 void lg_log10_array(const double *x, double *y, size_t n);
-/* log10: error at most 3.449 ULP (proved).  */
+/* log10: error at most 3.115 ULP (proved).  */
 LG_SIMD double lg_log10_fast(double x);
 void lg_log10_fast_array(const double *x, double *y, size_t n);
 
 /* log1p: error at most 0.6380 ULP (proved).  */
 LG_SIMD float lg_log1pf(float x);
 void lg_log1pf_array(const float *x, float *y, size_t n);
-/* log1p: error at most 3.470 ULP (proved).  */
+/* log1p: error at most 3.448 ULP (proved).  */
 LG_SIMD float lg_log1pf_fast(float x);
 void lg_log1pf_fast_array(const float *x, float *y, size_t n);
 /* log1p: error at most 0.6834 ULP (proved).  */
 LG_SIMD double lg_log1p(double x);
 void lg_log1p_array(const double *x, double *y, size_t n);
-/* log1p: error at most 1.016 ULP (proved).  */
+/* log1p: error at most 3.323 ULP (proved).  */
 LG_SIMD double lg_log1p_fast(double x);
 void lg_log1p_fast_array(const double *x, double *y, size_t n);
+
+/* sin: error at most 0.9854 ULP (proved).  */
+LG_SIMD float lg_sinf(float x);
+void lg_sinf_array(const float *x, float *y, size_t n);
+/* sin: error at most 3.355 ULP (proved).  */
+LG_SIMD float lg_sinf_fast(float x);
+void lg_sinf_fast_array(const float *x, float *y, size_t n);
+/* sin: error at most 0.9490 ULP (proved).  */
+LG_SIMD double lg_sin(double x);
+void lg_sin_array(const double *x, double *y, size_t n);
+/* sin: error at most 3.259 ULP (proved).  */
+LG_SIMD double lg_sin_fast(double x);
+void lg_sin_fast_array(const double *x, double *y, size_t n);
+
+/* cos: error at most 0.9869 ULP (proved).  */
+LG_SIMD float lg_cosf(float x);
+void lg_cosf_array(const float *x, float *y, size_t n);
+/* cos: error at most 3.463 ULP (proved).  */
+LG_SIMD float lg_cosf_fast(float x);
+void lg_cosf_fast_array(const float *x, float *y, size_t n);
+/* cos: error at most 0.9490 ULP (proved).  */
+LG_SIMD double lg_cos(double x);
+void lg_cos_array(const double *x, double *y, size_t n);
+/* cos: error at most 3.366 ULP (proved).  */
+LG_SIMD double lg_cos_fast(double x);
+void lg_cos_fast_array(const double *x, double *y, size_t n);
+
+/* tan: error at most 0.8880 ULP (proved).  */
+LG_SIMD float lg_tanf(float x);
+void lg_tanf_array(const float *x, float *y, size_t n);
+/* tan: error at most 3.446 ULP (proved).  */
+LG_SIMD float lg_tanf_fast(float x);
+void lg_tanf_fast_array(const float *x, float *y, size_t n);
+/* tan: error at most 0.8863 ULP (proved).  */
+LG_SIMD double lg_tan(double x);
+void lg_tan_array(const double *x, double *y, size_t n);
+/* tan: error at most 3.466 ULP (proved).  */
+LG_SIMD double lg_tan_fast(double x);
+void lg_tan_fast_array(const double *x, double *y, size_t n);
+
+/* sinh: error at most 0.8563 ULP (proved).  */
+LG_SIMD float lg_sinhf(float x);
+void lg_sinhf_array(const float *x, float *y, size_t n);
+/* sinh: error at most 3.009 ULP (proved).  */
+LG_SIMD float lg_sinhf_fast(float x);
+void lg_sinhf_fast_array(const float *x, float *y, size_t n);
+/* sinh: error at most 0.9322 ULP (proved).  */
+LG_SIMD double lg_sinh(double x);
+void lg_sinh_array(const double *x, double *y, size_t n);
+/* sinh: error at most 2.902 ULP (proved).  */
+LG_SIMD double lg_sinh_fast(double x);
+void lg_sinh_fast_array(const double *x, double *y, size_t n);
+
+/* cosh: error at most 0.7879 ULP (proved).  */
+LG_SIMD float lg_coshf(float x);
+void lg_coshf_array(const float *x, float *y, size_t n);
+/* cosh: error at most 2.775 ULP (proved).  */
+LG_SIMD float lg_coshf_fast(float x);
+void lg_coshf_fast_array(const float *x, float *y, size_t n);
+/* cosh: error at most 0.8458 ULP (proved).  */
+LG_SIMD double lg_cosh(double x);
+void lg_cosh_array(const double *x, double *y, size_t n);
+/* cosh: error at most 2.769 ULP (proved).  */
+LG_SIMD double lg_cosh_fast(double x);
+void lg_cosh_fast_array(const double *x, double *y, size_t n);
+
+/* tanh: error at most 0.8150 ULP (proved).  */
+LG_SIMD float lg_tanhf(float x);
+void lg_tanhf_array(const float *x, float *y, size_t n);
+/* tanh: error at most 3.442 ULP (proved).  */
+LG_SIMD float lg_tanhf_fast(float x);
+void lg_tanhf_fast_array(const float *x, float *y, size_t n);
+/* tanh: error at most 0.8604 ULP (proved).  */
+LG_SIMD double lg_tanh(double x);
+void lg_tanh_array(const double *x, double *y, size_t n);
+/* tanh: error at most 3.438 ULP (proved).  */
+LG_SIMD double lg_tanh_fast(double x);
+void lg_tanh_fast_array(const double *x, double *y, size_t n);
+
+/* asinh: error at most 0.8768 ULP (proved).  */
+LG_SIMD float lg_asinhf(float x);
+void lg_asinhf_array(const float *x, float *y, size_t n);
+/* asinh: error at most 2.511 ULP (proved).  */
+LG_SIMD float lg_asinhf_fast(float x);
+void lg_asinhf_fast_array(const float *x, float *y, size_t n);
+/* asinh: error at most 0.6834 ULP (proved).  */
+LG_SIMD double lg_asinh(double x);
+void lg_asinh_array(const double *x, double *y, size_t n);
+/* asinh: error at most 3.091 ULP (proved).  */
+LG_SIMD double lg_asinh_fast(double x);
+void lg_asinh_fast_array(const double *x, double *y, size_t n);
+
+/* acosh: error at most 0.8851 ULP (proved).  */
+LG_SIMD float lg_acoshf(float x);
+void lg_acoshf_array(const float *x, float *y, size_t n);
+/* acosh: error at most 2.511 ULP (proved).  */
+LG_SIMD float lg_acoshf_fast(float x);
+void lg_acoshf_fast_array(const float *x, float *y, size_t n);
+/* acosh: error at most 0.6834 ULP (proved).  */
+LG_SIMD double lg_acosh(double x);
+void lg_acosh_array(const double *x, double *y, size_t n);
+/* acosh: error at most 3.091 ULP (proved).  */
+LG_SIMD double lg_acosh_fast(double x);
+void lg_acosh_fast_array(const double *x, double *y, size_t n);
+
+/* atanh: error at most 0.8973 ULP (proved).  */
+LG_SIMD float lg_atanhf(float x);
+void lg_atanhf_array(const float *x, float *y, size_t n);
+/* atanh: error at most 3.336 ULP (proved).  */
+LG_SIMD float lg_atanhf_fast(float x);
+void lg_atanhf_fast_array(const float *x, float *y, size_t n);
+/* atanh: error at most 0.6834 ULP (proved).  */
+LG_SIMD double lg_atanh(double x);
+void lg_atanh_array(const double *x, double *y, size_t n);
+/* atanh: error at most 3.323 ULP (proved).  */
+LG_SIMD double lg_atanh_fast(double x);
+void lg_atanh_fast_array(const double *x, double *y, size_t n);
+
+/* sigmoid: error at most 0.7547 ULP (proved).  */
+LG_SIMD float lg_sigmoidf(float x);
+void lg_sigmoidf_array(const float *x, float *y, size_t n);
+/* sigmoid: error at most 3.475 ULP (proved).  */
+LG_SIMD float lg_sigmoidf_fast(float x);
+void lg_sigmoidf_fast_array(const float *x, float *y, size_t n);
+/* sigmoid: error at most 0.7710 ULP (proved).  */
+LG_SIMD double lg_sigmoid(double x);
+void lg_sigmoid_array(const double *x, double *y, size_t n);
+/* sigmoid: error at most 3.475 ULP (proved).  */
+LG_SIMD double lg_sigmoid_fast(double x);
+void lg_sigmoid_fast_array(const double *x, double *y, size_t n);
+
+/* atan: error at most 0.8682 ULP (proved).  */
+LG_SIMD float lg_atanf(float x);
+void lg_atanf_array(const float *x, float *y, size_t n);
+/* atan: error at most 2.243 ULP (proved).  */
+LG_SIMD float lg_atanf_fast(float x);
+void lg_atanf_fast_array(const float *x, float *y, size_t n);
+/* atan: error at most 0.8729 ULP (proved).  */
+LG_SIMD double lg_atan(double x);
+void lg_atan_array(const double *x, double *y, size_t n);
+/* atan: error at most 2.085 ULP (proved).  */
+LG_SIMD double lg_atan_fast(double x);
+void lg_atan_fast_array(const double *x, double *y, size_t n);
+
+/* asin: error at most 0.9329 ULP (proved).  */
+LG_SIMD float lg_asinf(float x);
+void lg_asinf_array(const float *x, float *y, size_t n);
+/* asin: error at most 3.450 ULP (proved).  */
+LG_SIMD float lg_asinf_fast(float x);
+void lg_asinf_fast_array(const float *x, float *y, size_t n);
+/* asin: error at most 0.8899 ULP (proved).  */
+LG_SIMD double lg_asin(double x);
+void lg_asin_array(const double *x, double *y, size_t n);
+/* asin: error at most 3.102 ULP (proved).  */
+LG_SIMD double lg_asin_fast(double x);
+void lg_asin_fast_array(const double *x, double *y, size_t n);
+
+/* acos: error at most 0.7239 ULP (proved).  */
+LG_SIMD float lg_acosf(float x);
+void lg_acosf_array(const float *x, float *y, size_t n);
+/* acos: error at most 2.152 ULP (proved).  */
+LG_SIMD float lg_acosf_fast(float x);
+void lg_acosf_fast_array(const float *x, float *y, size_t n);
+/* acos: error at most 0.8323 ULP (proved).  */
+LG_SIMD double lg_acos(double x);
+void lg_acos_array(const double *x, double *y, size_t n);
+/* acos: error at most 2.303 ULP (proved).  */
+LG_SIMD double lg_acos_fast(double x);
+void lg_acos_fast_array(const double *x, double *y, size_t n);
+
+/* cbrt: error at most 0.6385 ULP (proved).  */
+LG_SIMD float lg_cbrtf(float x);
+void lg_cbrtf_array(const float *x, float *y, size_t n);
+/* cbrt: error at most 0.6385 ULP (proved).  */
+LG_SIMD float lg_cbrtf_fast(float x);
+void lg_cbrtf_fast_array(const float *x, float *y, size_t n);
+/* cbrt: error at most 0.8895 ULP (proved).  */
+LG_SIMD double lg_cbrt(double x);
+void lg_cbrt_array(const double *x, double *y, size_t n);
+/* cbrt: error at most 0.8895 ULP (proved).  */
+LG_SIMD double lg_cbrt_fast(double x);
+void lg_cbrt_fast_array(const double *x, double *y, size_t n);
+
+/* erf: error at most 0.9217 ULP (proved).  */
+LG_SIMD float lg_erff(float x);
+void lg_erff_array(const float *x, float *y, size_t n);
+/* erf: error at most 3.109 ULP (proved).  */
+LG_SIMD float lg_erff_fast(float x);
+void lg_erff_fast_array(const float *x, float *y, size_t n);
+/* erf: error at most 0.8929 ULP (proved).  */
+LG_SIMD double lg_erf(double x);
+void lg_erf_array(const double *x, double *y, size_t n);
+/* erf: error at most 2.400 ULP (proved).  */
+LG_SIMD double lg_erf_fast(double x);
+void lg_erf_fast_array(const double *x, double *y, size_t n);
+
+/* erfc: error at most 0.8172 ULP (proved).  */
+LG_SIMD float lg_erfcf(float x);
+void lg_erfcf_array(const float *x, float *y, size_t n);
+/* erfc: error at most 2.888 ULP (proved).  */
+LG_SIMD float lg_erfcf_fast(float x);
+void lg_erfcf_fast_array(const float *x, float *y, size_t n);
+/* erfc: error at most 0.9573 ULP (proved).  */
+LG_SIMD double lg_erfc(double x);
+void lg_erfc_array(const double *x, double *y, size_t n);
+/* erfc: error at most 2.712 ULP (proved).  */
+LG_SIMD double lg_erfc_fast(double x);
+void lg_erfc_fast_array(const double *x, double *y, size_t n);
+
+/* gelu: error at most 0.9227 ULP (proved).  */
+LG_SIMD float lg_geluf(float x);
+void lg_geluf_array(const float *x, float *y, size_t n);
+/* gelu: error at most 3.384 ULP (proved).  */
+LG_SIMD float lg_geluf_fast(float x);
+void lg_geluf_fast_array(const float *x, float *y, size_t n);
+/* gelu: error at most 0.9788 ULP (proved).  */
+LG_SIMD double lg_gelu(double x);
+void lg_gelu_array(const double *x, double *y, size_t n);
+/* gelu: error at most 3.456 ULP (proved).  */
+LG_SIMD double lg_gelu_fast(double x);
+void lg_gelu_fast_array(const double *x, double *y, size_t n);
 
 #ifdef __cplusplus
 }

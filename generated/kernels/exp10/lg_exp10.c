@@ -1,15 +1,15 @@
 /*
  * lg_exp10: exp10(x) in binary64.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.
- * Error: at most 0.8902 ULP (proved), when rounding to nearest.
+ * Error: at most 0.8731 ULP (proved), when rounding to nearest.
  * Reduction by log10(2) / 8, a table of 8 powers of two, and a polynomial of degree 7.
  * Error budget in ULP where it is largest, from -0x1.439b746e36b52p+8:
- *   0.0833  reduction
- *   0.0303  table powers
- *   0.0552  polynomial, approximation
- *   0.1108  polynomial, roundings
+ *   0.0701  reduction
+ *   0.0254  table powers
+ *   0.0464  polynomial, approximation
+ *   0.1040  polynomial, roundings
  *   0.5000  last rounding
- *   0.1106  second rounding of a subnormal result
+ *   0.1272  second rounding of a subnormal result
  * The proof takes as given that:
  * - exp10(x) = 2^n exp10(x - n log10(2)); the low bits of a shifted sum are k, and adding n to an
  *   exponent field scales by 2^n

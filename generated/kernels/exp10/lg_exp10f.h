@@ -1,15 +1,15 @@
 /*
  * lg_exp10f: exp10(x) in binary32.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.
- * Error: at most 0.8641 ULP (proved), when rounding to nearest.
+ * Error: at most 0.8511 ULP (proved), when rounding to nearest.
  * Reduction by log10(2) / 8, a table of 8 powers of two, and a polynomial of degree 4.
  * Error budget in ULP where it is largest, from -0x1.693c6ap+5:
- *   0.0833  reduction
- *   0.0264  table powers
- *   0.0068  polynomial, approximation
- *   0.1108  polynomial, roundings
+ *   0.0703  reduction
+ *   0.0220  table powers
+ *   0.0056  polynomial, approximation
+ *   0.1040  polynomial, roundings
  *   0.5000  last rounding
- *   0.1367  second rounding of a subnormal result
+ *   0.1492  second rounding of a subnormal result
  * The proof takes as given that:
  * - exp10(x) = 2^n exp10(x - n log10(2)); the low bits of a shifted sum are k, and adding n to an
  *   exponent field scales by 2^n

@@ -1,11 +1,13 @@
 /*
  * lg_log_fast: log(x) in binary64.
  * Domain: [0x1p-1074, inf]. Special values are as in C17 Annex F.
- * Error: at most 1.016 ULP (proved), when rounding to nearest.
+ * Error: at most 3.467 ULP (proved), when rounding to nearest.
  * The exponent, a table of 8 reciprocals, and a polynomial of degree 11.
  * Error budget in ULP where it is largest, from 0x1p-1074:
- *   0.3696  polynomial and sum, approximation
- *   0.1460  polynomial and sum, roundings
+ *   0.5332  table reciprocals
+ *   0.8096  polynomial and sum, approximation
+ *   1.1230  polynomial and sum, roundings
+ *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:
  * - the fields of an encoding give x = 2^e m, with e whole and m in its range
@@ -73,18 +75,16 @@ static inline double lg_log_fast_from_bits(uint64_t bits)
 /* Stored by columns, each padded to fill its vector registers.  */
 static const struct
 {
-  double c[8], l[8], l_lo[8];
+  double c[8], l[8];
 } lg_log_fast_reciprocals
 #ifdef __GNUC__
 __attribute__((aligned(64)))
 #endif
 = {
   .c = { 0x1.5p+0, 0x1.4p+0, 0x1.2p+0, 0x1.1p+0, 0x1p+0, 0x1.cp-1, 0x1.ap-1, 0x1.8p-1 },
-  .l = { -0x1.1675cababap-2, -0x1.c8ff7c79aap-3, -0x1.e27076e2bp-4, -0x1.f0a30c0118p-5,
-         0x0p+0, 0x1.1178e8227ep-3, 0x1.a93ed3c8aep-3, 0x1.269621134ep-2 },
-  .l_lo = { -0x1.8380e731f55c4p-44, 0x1.7794f689f8434p-45, 0x1.a342c2af0003cp-45,
-            0x1.d599e83368e91p-45, 0x0p+0, 0x1.1ef78ce2d07f2p-45,
-            -0x1.8724350562169p-45, -0x1.1b61f10522625p-44 },
+  .l = { -0x1.1675cababa60ep-2, -0x1.c8ff7c79a9a22p-3, -0x1.e27076e2af2e6p-4,
+         -0x1.f0a30c01162a6p-5, 0x0p+0, 0x1.1178e8227e47cp-3,
+         0x1.a93ed3c8ad9e3p-3, 0x1.269621134db92p-2 },
 };
 
 static inline double lg_log_fast_scalar(double x)
@@ -103,8 +103,7 @@ static inline double lg_log_fast_scalar(double x)
   const uint64_t fraction_mask = 0xfffffffffffffu;
   const uint64_t integer_bits = 0x4330000000000000u;
   const double k = 0x1p+53;
-  const double log_2_hi = 0x1.62e42fefa38p-1;
-  const double log_2_lo = 0x1.ef35793c7673p-45;
+  const double log2 = 0x1.62e42fefa39efp-1;
   const uint64_t m_min = 0x3fe7000000000000u;
   const uint64_t min_normal_bits = 0x10000000000000u;
   const uint64_t normal_count = 0x7fdfffffffffffffu;
@@ -142,11 +141,7 @@ static inline double lg_log_fast_scalar(double x)
   double q = fma(p1, r, p0);
 
   /* y = e log(2) + L + log(1 + r)  */
-  double w = fma(e, log_2_hi, lg_log_fast_reciprocals.l[j]);
-  double hi = w + r;
-  double hi_error = w - hi + r;
-  double lo = fma(r2, q, fma(e, log_2_lo, lg_log_fast_reciprocals.l_lo[j]) + hi_error);
-  double y = hi + lo;
+  double y = fma(e, log2, fma(r2, q, r) + lg_log_fast_reciprocals.l[j]);
   if (LIBMGEN_UNLIKELY(unusual))
     {
       /* zero, negative numbers, infinity and NaN  */
@@ -193,8 +188,7 @@ void lg_log_fast_avx512(__m512d v[2])
   const __m512i fraction_mask = _mm512_set1_epi64((long long)0xfffffffffffffu);
   const __m512i integer_bits = _mm512_set1_epi64((long long)0x4330000000000000u);
   const __m512d k = _mm512_set1_pd(0x1p+53);
-  const __m512d log_2_hi = _mm512_set1_pd(0x1.62e42fefa38p-1);
-  const __m512d log_2_lo = _mm512_set1_pd(0x1.ef35793c7673p-45);
+  const __m512d log2 = _mm512_set1_pd(0x1.62e42fefa39efp-1);
   const __m512i m_min = _mm512_set1_epi64((long long)0x3fe7000000000000u);
   const __m512i min_normal_bits = _mm512_set1_epi64((long long)0x10000000000000u);
   const __m512i normal_count = _mm512_set1_epi64((long long)0x7fdfffffffffffffu);
@@ -257,20 +251,10 @@ void lg_log_fast_avx512(__m512d v[2])
   __m512d q_1 = _mm512_fmadd_pd(p1_1, r_1, p0_1);
 
   /* y = e log(2) + L + log(1 + r)  */
-  __m512d w_0 = _mm512_fmadd_pd(e_0, log_2_hi, lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l,
-      j_0));
-  __m512d w_1 = _mm512_fmadd_pd(e_1, log_2_hi, lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l,
-      j_1));
-  __m512d hi_0 = w_0 + r_0;
-  __m512d hi_1 = w_1 + r_1;
-  __m512d hi_error_0 = w_0 - hi_0 + r_0;
-  __m512d hi_error_1 = w_1 - hi_1 + r_1;
-  __m512d lo_0 = _mm512_fmadd_pd(r2_0, q_0, _mm512_fmadd_pd(e_0, log_2_lo,
-      lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l_lo, j_0)) + hi_error_0);
-  __m512d lo_1 = _mm512_fmadd_pd(r2_1, q_1, _mm512_fmadd_pd(e_1, log_2_lo,
-      lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l_lo, j_1)) + hi_error_1);
-  __m512d y_0 = hi_0 + lo_0;
-  __m512d y_1 = hi_1 + lo_1;
+  __m512d y_0 = _mm512_fmadd_pd(e_0, log2, _mm512_fmadd_pd(r2_0, q_0, r_0)
+      + lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_0));
+  __m512d y_1 = _mm512_fmadd_pd(e_1, log2, _mm512_fmadd_pd(r2_1, q_1, r_1)
+      + lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_1));
   if (LIBMGEN_UNLIKELY((unusual_0 | unusual_1)))
     {
       /* zero, negative numbers, infinity and NaN  */
@@ -373,8 +357,7 @@ void lg_log_fast_avx2(__m256d v[2])
   const __m256i fraction_mask = _mm256_set1_epi64x((long long)0xfffffffffffffu);
   const __m256i integer_bits = _mm256_set1_epi64x((long long)0x4330000000000000u);
   const __m256d k = _mm256_set1_pd(0x1p+53);
-  const __m256d log_2_hi = _mm256_set1_pd(0x1.62e42fefa38p-1);
-  const __m256d log_2_lo = _mm256_set1_pd(0x1.ef35793c7673p-45);
+  const __m256d log2 = _mm256_set1_pd(0x1.62e42fefa39efp-1);
   const __m256i m_min = _mm256_set1_epi64x((long long)0x3fe7000000000000u);
   const __m256i min_normal_bits = _mm256_set1_epi64x((long long)0x10000000000000u);
   const __m256i normal_count = _mm256_set1_epi64x((long long)0x7fdfffffffffffffu);
@@ -437,20 +420,10 @@ void lg_log_fast_avx2(__m256d v[2])
   __m256d q_1 = _mm256_fmadd_pd(p1_1, r_1, p0_1);
 
   /* y = e log(2) + L + log(1 + r)  */
-  __m256d w_0 = _mm256_fmadd_pd(e_0, log_2_hi, lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l,
-      j_0));
-  __m256d w_1 = _mm256_fmadd_pd(e_1, log_2_hi, lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l,
-      j_1));
-  __m256d hi_0 = w_0 + r_0;
-  __m256d hi_1 = w_1 + r_1;
-  __m256d hi_error_0 = w_0 - hi_0 + r_0;
-  __m256d hi_error_1 = w_1 - hi_1 + r_1;
-  __m256d lo_0 = _mm256_fmadd_pd(r2_0, q_0, _mm256_fmadd_pd(e_0, log_2_lo,
-      lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l_lo, j_0)) + hi_error_0);
-  __m256d lo_1 = _mm256_fmadd_pd(r2_1, q_1, _mm256_fmadd_pd(e_1, log_2_lo,
-      lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l_lo, j_1)) + hi_error_1);
-  __m256d y_0 = hi_0 + lo_0;
-  __m256d y_1 = hi_1 + lo_1;
+  __m256d y_0 = _mm256_fmadd_pd(e_0, log2, _mm256_fmadd_pd(r2_0, q_0, r_0)
+      + lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_0));
+  __m256d y_1 = _mm256_fmadd_pd(e_1, log2, _mm256_fmadd_pd(r2_1, q_1, r_1)
+      + lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_1));
   if (LIBMGEN_UNLIKELY(_mm256_movemask_pd(_mm256_or_pd(unusual_0, unusual_1))))
     {
       /* zero, negative numbers, infinity and NaN  */
@@ -543,8 +516,7 @@ void lg_log_fast_neon(float64x2_t v[2])
   const uint64x2_t fraction_mask = vdupq_n_u64(0xfffffffffffffu);
   const uint64x2_t integer_bits = vdupq_n_u64(0x4330000000000000u);
   const float64x2_t k = vdupq_n_f64(0x1p+53);
-  const float64x2_t log_2_hi = vdupq_n_f64(0x1.62e42fefa38p-1);
-  const float64x2_t log_2_lo = vdupq_n_f64(0x1.ef35793c7673p-45);
+  const float64x2_t log2 = vdupq_n_f64(0x1.62e42fefa39efp-1);
   const uint64x2_t m_min = vdupq_n_u64(0x3fe7000000000000u);
   const uint64x2_t min_normal_bits = vdupq_n_u64(0x10000000000000u);
   const uint64x2_t normal_count = vdupq_n_u64(0x7fdfffffffffffffu);
@@ -605,18 +577,10 @@ void lg_log_fast_neon(float64x2_t v[2])
   float64x2_t q_1 = vfmaq_f64(p0_1, p1_1, r_1);
 
   /* y = e log(2) + L + log(1 + r)  */
-  float64x2_t w_0 = vfmaq_f64(lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_0), e_0, log_2_hi);
-  float64x2_t w_1 = vfmaq_f64(lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_1), e_1, log_2_hi);
-  float64x2_t hi_0 = w_0 + r_0;
-  float64x2_t hi_1 = w_1 + r_1;
-  float64x2_t hi_error_0 = w_0 - hi_0 + r_0;
-  float64x2_t hi_error_1 = w_1 - hi_1 + r_1;
-  float64x2_t lo_0 = vfmaq_f64(vfmaq_f64(lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l_lo, j_0),
-      e_0, log_2_lo) + hi_error_0, r2_0, q_0);
-  float64x2_t lo_1 = vfmaq_f64(vfmaq_f64(lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l_lo, j_1),
-      e_1, log_2_lo) + hi_error_1, r2_1, q_1);
-  float64x2_t y_0 = hi_0 + lo_0;
-  float64x2_t y_1 = hi_1 + lo_1;
+  float64x2_t y_0 = vfmaq_f64(vfmaq_f64(r_0, r2_0, q_0)
+      + lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_0), e_0, log2);
+  float64x2_t y_1 = vfmaq_f64(vfmaq_f64(r_1, r2_1, q_1)
+      + lg_log_fast_pick8_pd(lg_log_fast_reciprocals.l, j_1), e_1, log2);
   if (LIBMGEN_UNLIKELY(vmaxvq_u32((uint32x4_t)(unusual_0 | unusual_1))))
     {
       /* zero, negative numbers, infinity and NaN  */

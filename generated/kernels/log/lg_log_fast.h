@@ -1,11 +1,13 @@
 /*
  * lg_log_fast: log(x) in binary64.
  * Domain: [0x1p-1074, inf]. Special values are as in C17 Annex F.
- * Error: at most 1.016 ULP (proved), when rounding to nearest.
+ * Error: at most 3.467 ULP (proved), when rounding to nearest.
  * The exponent, a table of 8 reciprocals, and a polynomial of degree 11.
  * Error budget in ULP where it is largest, from 0x1p-1074:
- *   0.3696  polynomial and sum, approximation
- *   0.1460  polynomial and sum, roundings
+ *   0.5332  table reciprocals
+ *   0.8096  polynomial and sum, approximation
+ *   1.1230  polynomial and sum, roundings
+ *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:
  * - the fields of an encoding give x = 2^e m, with e whole and m in its range

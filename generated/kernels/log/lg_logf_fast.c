@@ -1,11 +1,11 @@
 /*
  * lg_logf_fast: log(x) in binary32.
  * Domain: [0x1p-149, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.477 ULP (proved), when rounding to nearest.
+ * Error: at most 3.145 ULP (proved), when rounding to nearest.
  * The exponent, and a polynomial of degree 9.
  * Error budget in ULP where it is largest, from 0x1p-149:
- *   0.4331  polynomial and sum, approximation
- *   2.0430  polynomial and sum, roundings
+ *   1.0547  polynomial and sum, approximation
+ *   1.0898  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:
@@ -72,15 +72,14 @@ static inline float lg_logf_fast_from_bitsf(uint32_t bits)
 
 static inline float lg_logf_fast_scalar(float x)
 {
-  const float c1 = 0x1p+0f;
   const float c2 = -0x1.fffffap-2f;
   const float c3 = 0x1.5556f2p-2f;
   const float c4 = -0x1.0004b6p-2f;
-  const float c5 = 0x1.98d354p-3f;
-  const float c6 = -0x1.5358aap-3f;
-  const float c7 = 0x1.317a74p-3f;
-  const float c8 = -0x1.25207cp-3f;
-  const float c9 = 0x1.664a76p-4f;
+  const float c5 = 0x1.98d35ap-3f;
+  const float c6 = -0x1.5358cep-3f;
+  const float c7 = 0x1.317a6p-3f;
+  const float c8 = -0x1.251edcp-3f;
+  const float c9 = 0x1.6645e2p-4f;
   const uint32_t fraction_mask = 0x7fffffu;
   const float k = 0x1p+24f;
   const float log2 = 0x1.62e43p-1f;
@@ -102,21 +101,21 @@ static inline float lg_logf_fast_scalar(float x)
   uint32_t moved = bits - m_min;
   float e = (float)(int32_t)(uint32_t)((int32_t)moved >> 23);
   float m = lg_logf_fast_from_bitsf((moved & fraction_mask) + m_min);
-  float r = m - c1;
+  float r = m - 1.0f;
 
   /* log(1 + r), by a polynomial  */
   float r2 = r * r;
-  float p6 = fmaf(c9, r2, c7);
-  float p4 = fmaf(p6, r2, c5);
-  float p2 = fmaf(p4, r2, c3);
-  float p0 = fmaf(p2, r2, c1);
-  float p5 = fmaf(c8, r2, c6);
-  float p3 = fmaf(p5, r2, c4);
-  float p1 = fmaf(p3, r2, c2);
+  float p4 = fmaf(c8, r2, c6);
+  float p2 = fmaf(p4, r2, c4);
+  float p0 = fmaf(p2, r2, c2);
+  float p5 = fmaf(c9, r2, c7);
+  float p3 = fmaf(p5, r2, c5);
+  float p1 = fmaf(p3, r2, c3);
   float q = fmaf(p1, r, p0);
 
   /* y = e log(2) + log(1 + r)  */
-  float y = fmaf(e, log2, r * q);
+  float p = fmaf(r2, q, r);
+  float y = fmaf(e, log2, p);
   if (LIBMGEN_UNLIKELY(unusual))
     {
       /* zero, negative numbers, infinity and NaN  */
@@ -138,19 +137,17 @@ float lg_logf_fast(float x)
 
 #include <immintrin.h>
 
-/* Replaces 32 arguments by their results.  */
 static inline __attribute__((always_inline))
-void lg_logf_fast_avx512(__m512 v[2])
+__m512 lg_logf_fast_avx512(__m512 x)
 {
-  const __m512 c1 = _mm512_set1_ps(0x1p+0f);
   const __m512 c2 = _mm512_set1_ps(-0x1.fffffap-2f);
   const __m512 c3 = _mm512_set1_ps(0x1.5556f2p-2f);
   const __m512 c4 = _mm512_set1_ps(-0x1.0004b6p-2f);
-  const __m512 c5 = _mm512_set1_ps(0x1.98d354p-3f);
-  const __m512 c6 = _mm512_set1_ps(-0x1.5358aap-3f);
-  const __m512 c7 = _mm512_set1_ps(0x1.317a74p-3f);
-  const __m512 c8 = _mm512_set1_ps(-0x1.25207cp-3f);
-  const __m512 c9 = _mm512_set1_ps(0x1.664a76p-4f);
+  const __m512 c5 = _mm512_set1_ps(0x1.98d35ap-3f);
+  const __m512 c6 = _mm512_set1_ps(-0x1.5358cep-3f);
+  const __m512 c7 = _mm512_set1_ps(0x1.317a6p-3f);
+  const __m512 c8 = _mm512_set1_ps(-0x1.251edcp-3f);
+  const __m512 c9 = _mm512_set1_ps(0x1.6645e2p-4f);
   const __m512i fraction_mask = _mm512_set1_epi32((int)0x7fffffu);
   const __m512 k = _mm512_set1_ps(0x1p+24f);
   const __m512 log2 = _mm512_set1_ps(0x1.62e43p-1f);
@@ -159,225 +156,53 @@ void lg_logf_fast_avx512(__m512 v[2])
   const __m512i normal_count = _mm512_set1_epi32((int)0x7effffffu);
   const __m512 x_max = _mm512_set1_ps(0x1.fffffep+127f);
 
-  __m512 x_0 = v[0], x_1 = v[1];
-  __m512i bits_0 = (__m512i)x_0;
-  __m512i bits_1 = (__m512i)x_1;
+  __m512i bits = (__m512i)x;
 
   /* a subnormal number gets the encoding that a wider exponent would give it  */
-  __mmask16 unusual_0 = _mm512_cmplt_epu32_mask(normal_count, _mm512_sub_epi32(bits_0,
+  __mmask16 unusual = _mm512_cmplt_epu32_mask(normal_count, _mm512_sub_epi32(bits,
       min_normal_bits));
-  __mmask16 unusual_1 = _mm512_cmplt_epu32_mask(normal_count, _mm512_sub_epi32(bits_1,
-      min_normal_bits));
-  if (LIBMGEN_UNLIKELY((unusual_0 | unusual_1)))
+  if (LIBMGEN_UNLIKELY(unusual))
     {
-      bits_0 = _mm512_mask_blend_epi32(unusual_0, bits_0, _mm512_sub_epi32((__m512i)(x_0 * k),
-          _mm512_set1_epi32((int)0xc000000u)));
-      bits_1 = _mm512_mask_blend_epi32(unusual_1, bits_1, _mm512_sub_epi32((__m512i)(x_1 * k),
+      bits = _mm512_mask_blend_epi32(unusual, bits, _mm512_sub_epi32((__m512i)(x * k),
           _mm512_set1_epi32((int)0xc000000u)));
     }
 
   /* the argument is 2^e m, with m from 0.707 to 1.414  */
-  __m512i moved_0 = _mm512_sub_epi32(bits_0, m_min);
-  __m512i moved_1 = _mm512_sub_epi32(bits_1, m_min);
-  __m512 e_0 = _mm512_cvtepi32_ps(_mm512_srai_epi32(moved_0, 23));
-  __m512 e_1 = _mm512_cvtepi32_ps(_mm512_srai_epi32(moved_1, 23));
-  __m512 m_0 = (__m512)_mm512_add_epi32(moved_0 & fraction_mask, m_min);
-  __m512 m_1 = (__m512)_mm512_add_epi32(moved_1 & fraction_mask, m_min);
-  __m512 r_0 = m_0 - c1;
-  __m512 r_1 = m_1 - c1;
+  __m512i moved = _mm512_sub_epi32(bits, m_min);
+  __m512 e = _mm512_cvtepi32_ps(_mm512_srai_epi32(moved, 23));
+  __m512 m = (__m512)_mm512_add_epi32(moved & fraction_mask, m_min);
+  __m512 r = m - _mm512_set1_ps(1.0f);
 
   /* log(1 + r), by a polynomial  */
-  __m512 r2_0 = r_0 * r_0;
-  __m512 r2_1 = r_1 * r_1;
-  __m512 p6_0 = _mm512_fmadd_ps(c9, r2_0, c7);
-  __m512 p6_1 = _mm512_fmadd_ps(c9, r2_1, c7);
-  __m512 p4_0 = _mm512_fmadd_ps(p6_0, r2_0, c5);
-  __m512 p4_1 = _mm512_fmadd_ps(p6_1, r2_1, c5);
-  __m512 p2_0 = _mm512_fmadd_ps(p4_0, r2_0, c3);
-  __m512 p2_1 = _mm512_fmadd_ps(p4_1, r2_1, c3);
-  __m512 p0_0 = _mm512_fmadd_ps(p2_0, r2_0, c1);
-  __m512 p0_1 = _mm512_fmadd_ps(p2_1, r2_1, c1);
-  __m512 p5_0 = _mm512_fmadd_ps(c8, r2_0, c6);
-  __m512 p5_1 = _mm512_fmadd_ps(c8, r2_1, c6);
-  __m512 p3_0 = _mm512_fmadd_ps(p5_0, r2_0, c4);
-  __m512 p3_1 = _mm512_fmadd_ps(p5_1, r2_1, c4);
-  __m512 p1_0 = _mm512_fmadd_ps(p3_0, r2_0, c2);
-  __m512 p1_1 = _mm512_fmadd_ps(p3_1, r2_1, c2);
-  __m512 q_0 = _mm512_fmadd_ps(p1_0, r_0, p0_0);
-  __m512 q_1 = _mm512_fmadd_ps(p1_1, r_1, p0_1);
+  __m512 r2 = r * r;
+  __m512 p4 = _mm512_fmadd_ps(c8, r2, c6);
+  __m512 p2 = _mm512_fmadd_ps(p4, r2, c4);
+  __m512 p0 = _mm512_fmadd_ps(p2, r2, c2);
+  __m512 p5 = _mm512_fmadd_ps(c9, r2, c7);
+  __m512 p3 = _mm512_fmadd_ps(p5, r2, c5);
+  __m512 p1 = _mm512_fmadd_ps(p3, r2, c3);
+  __m512 q = _mm512_fmadd_ps(p1, r, p0);
 
   /* y = e log(2) + log(1 + r)  */
-  __m512 y_0 = _mm512_fmadd_ps(e_0, log2, r_0 * q_0);
-  __m512 y_1 = _mm512_fmadd_ps(e_1, log2, r_1 * q_1);
-  if (LIBMGEN_UNLIKELY((unusual_0 | unusual_1)))
+  __m512 p = _mm512_fmadd_ps(r2, q, r);
+  __m512 y = _mm512_fmadd_ps(e, log2, p);
+  if (LIBMGEN_UNLIKELY(unusual))
     {
       /* zero, negative numbers, infinity and NaN  */
-      __mmask16 equal_0 = _mm512_cmp_ps_mask(x_0, _mm512_set1_ps(0.0f), _CMP_EQ_OQ);
-      __mmask16 equal_1 = _mm512_cmp_ps_mask(x_1, _mm512_set1_ps(0.0f), _CMP_EQ_OQ);
-      __mmask16 within_0 = _mm512_cmp_ps_mask(x_0, x_max, _CMP_LE_OQ);
-      __mmask16 within_1 = _mm512_cmp_ps_mask(x_1, x_max, _CMP_LE_OQ);
-      __mmask16 below_0 = _mm512_cmp_ps_mask(_mm512_set1_ps(0.0f), x_0, _CMP_LT_OQ);
-      __mmask16 below_1 = _mm512_cmp_ps_mask(_mm512_set1_ps(0.0f), x_1, _CMP_LT_OQ);
-      y_0 = _mm512_mask_blend_ps(unusual_0, y_0, _mm512_mask_blend_ps(below_0,
-          _mm512_mask_blend_ps(equal_0, _mm512_set1_ps(NAN), _mm512_set1_ps(-INFINITY)),
-          _mm512_mask_blend_ps(within_0, x_0, y_0)));
-      y_1 = _mm512_mask_blend_ps(unusual_1, y_1, _mm512_mask_blend_ps(below_1,
-          _mm512_mask_blend_ps(equal_1, _mm512_set1_ps(NAN), _mm512_set1_ps(-INFINITY)),
-          _mm512_mask_blend_ps(within_1, x_1, y_1)));
+      __mmask16 equal = _mm512_cmp_ps_mask(x, _mm512_set1_ps(0.0f), _CMP_EQ_OQ);
+      __mmask16 within = _mm512_cmp_ps_mask(x, x_max, _CMP_LE_OQ);
+      __mmask16 below = _mm512_cmp_ps_mask(_mm512_set1_ps(0.0f), x, _CMP_LT_OQ);
+      y = _mm512_mask_blend_ps(unusual, y, _mm512_mask_blend_ps(below, _mm512_mask_blend_ps(equal,
+          _mm512_set1_ps(NAN), _mm512_set1_ps(-INFINITY)), _mm512_mask_blend_ps(within, x, y)));
     }
-  v[0] = y_0;
-  v[1] = y_1;
+  return y;
 }
 
 /* The results for one register, for code that includes this file.  */
 static inline __attribute__((always_inline, unused))
 __m512 lg_logf_fast_vector(__m512 x)
 {
-  __m512 v[2] = { x, x };
-  lg_logf_fast_avx512(v);
-  return v[0];
-}
-
-/* n is a multiple of 32.  */
-static __attribute__((noinline))
-void lg_logf_fast_blocks(const float *x, float *y, size_t n)
-{
-  for (; n >= 32; n -= 32, x += 32, y += 32)
-    {
-      __m512 v[2];
-      v[0] = _mm512_loadu_ps(x);
-      v[1] = _mm512_loadu_ps(x + 16);
-      lg_logf_fast_avx512(v);
-      _mm512_storeu_ps(y, v[0]);
-      _mm512_storeu_ps(y + 16, v[1]);
-    }
-}
-
-void lg_logf_fast_array(const float *x, float *y, size_t n)
-{
-  size_t rest = n % 32, whole = n - rest;
-  lg_logf_fast_blocks(x, y, whole);
-  if (rest > 0)
-    {
-      /* Spare lanes repeat an argument, so they take no path that the others do not.  */
-      float last[32];
-      for (size_t i = 0; i < 32; i++)
-        last[i] = x[whole];
-      memcpy(last, x + whole, rest * sizeof *x);
-      lg_logf_fast_blocks(last, last, 32);
-      memcpy(y + whole, last, rest * sizeof *y);
-    }
-}
-
-#elif defined(__GNUC__) && defined(__AVX2__) && defined(__FMA__)
-
-#include <immintrin.h>
-
-/* a < b, unsigned.  */
-static inline __m256 lg_logf_fast_below_epi32(__m256i a, __m256i b)
-{
-  __m256i sign = (__m256i)_mm256_set1_ps(-0.0f);
-  return (__m256)_mm256_cmpgt_epi32(b ^ sign, a ^ sign);
-}
-
-/* Replaces 16 arguments by their results.  */
-static inline __attribute__((always_inline))
-void lg_logf_fast_avx2(__m256 v[2])
-{
-  const __m256 c1 = _mm256_set1_ps(0x1p+0f);
-  const __m256 c2 = _mm256_set1_ps(-0x1.fffffap-2f);
-  const __m256 c3 = _mm256_set1_ps(0x1.5556f2p-2f);
-  const __m256 c4 = _mm256_set1_ps(-0x1.0004b6p-2f);
-  const __m256 c5 = _mm256_set1_ps(0x1.98d354p-3f);
-  const __m256 c6 = _mm256_set1_ps(-0x1.5358aap-3f);
-  const __m256 c7 = _mm256_set1_ps(0x1.317a74p-3f);
-  const __m256 c8 = _mm256_set1_ps(-0x1.25207cp-3f);
-  const __m256 c9 = _mm256_set1_ps(0x1.664a76p-4f);
-  const __m256i fraction_mask = _mm256_set1_epi32((int)0x7fffffu);
-  const __m256 k = _mm256_set1_ps(0x1p+24f);
-  const __m256 log2 = _mm256_set1_ps(0x1.62e43p-1f);
-  const __m256i m_min = _mm256_set1_epi32((int)0x3f350000u);
-  const __m256i min_normal_bits = _mm256_set1_epi32((int)0x800000u);
-  const __m256i normal_count = _mm256_set1_epi32((int)0x7effffffu);
-  const __m256 x_max = _mm256_set1_ps(0x1.fffffep+127f);
-
-  __m256 x_0 = v[0], x_1 = v[1];
-  __m256i bits_0 = (__m256i)x_0;
-  __m256i bits_1 = (__m256i)x_1;
-
-  /* a subnormal number gets the encoding that a wider exponent would give it  */
-  __m256 unusual_0 = lg_logf_fast_below_epi32(normal_count, _mm256_sub_epi32(bits_0,
-      min_normal_bits));
-  __m256 unusual_1 = lg_logf_fast_below_epi32(normal_count, _mm256_sub_epi32(bits_1,
-      min_normal_bits));
-  if (LIBMGEN_UNLIKELY(_mm256_movemask_ps(_mm256_or_ps(unusual_0, unusual_1))))
-    {
-      bits_0 = _mm256_blendv_epi8(bits_0, _mm256_sub_epi32((__m256i)(x_0 * k),
-          _mm256_set1_epi32((int)0xc000000u)), (__m256i)unusual_0);
-      bits_1 = _mm256_blendv_epi8(bits_1, _mm256_sub_epi32((__m256i)(x_1 * k),
-          _mm256_set1_epi32((int)0xc000000u)), (__m256i)unusual_1);
-    }
-
-  /* the argument is 2^e m, with m from 0.707 to 1.414  */
-  __m256i moved_0 = _mm256_sub_epi32(bits_0, m_min);
-  __m256i moved_1 = _mm256_sub_epi32(bits_1, m_min);
-  __m256 e_0 = _mm256_cvtepi32_ps(_mm256_srai_epi32(moved_0, 23));
-  __m256 e_1 = _mm256_cvtepi32_ps(_mm256_srai_epi32(moved_1, 23));
-  __m256 m_0 = (__m256)_mm256_add_epi32(moved_0 & fraction_mask, m_min);
-  __m256 m_1 = (__m256)_mm256_add_epi32(moved_1 & fraction_mask, m_min);
-  __m256 r_0 = m_0 - c1;
-  __m256 r_1 = m_1 - c1;
-
-  /* log(1 + r), by a polynomial  */
-  __m256 r2_0 = r_0 * r_0;
-  __m256 r2_1 = r_1 * r_1;
-  __m256 p6_0 = _mm256_fmadd_ps(c9, r2_0, c7);
-  __m256 p6_1 = _mm256_fmadd_ps(c9, r2_1, c7);
-  __m256 p4_0 = _mm256_fmadd_ps(p6_0, r2_0, c5);
-  __m256 p4_1 = _mm256_fmadd_ps(p6_1, r2_1, c5);
-  __m256 p2_0 = _mm256_fmadd_ps(p4_0, r2_0, c3);
-  __m256 p2_1 = _mm256_fmadd_ps(p4_1, r2_1, c3);
-  __m256 p0_0 = _mm256_fmadd_ps(p2_0, r2_0, c1);
-  __m256 p0_1 = _mm256_fmadd_ps(p2_1, r2_1, c1);
-  __m256 p5_0 = _mm256_fmadd_ps(c8, r2_0, c6);
-  __m256 p5_1 = _mm256_fmadd_ps(c8, r2_1, c6);
-  __m256 p3_0 = _mm256_fmadd_ps(p5_0, r2_0, c4);
-  __m256 p3_1 = _mm256_fmadd_ps(p5_1, r2_1, c4);
-  __m256 p1_0 = _mm256_fmadd_ps(p3_0, r2_0, c2);
-  __m256 p1_1 = _mm256_fmadd_ps(p3_1, r2_1, c2);
-  __m256 q_0 = _mm256_fmadd_ps(p1_0, r_0, p0_0);
-  __m256 q_1 = _mm256_fmadd_ps(p1_1, r_1, p0_1);
-
-  /* y = e log(2) + log(1 + r)  */
-  __m256 y_0 = _mm256_fmadd_ps(e_0, log2, r_0 * q_0);
-  __m256 y_1 = _mm256_fmadd_ps(e_1, log2, r_1 * q_1);
-  if (LIBMGEN_UNLIKELY(_mm256_movemask_ps(_mm256_or_ps(unusual_0, unusual_1))))
-    {
-      /* zero, negative numbers, infinity and NaN  */
-      __m256 equal_0 = _mm256_cmp_ps(x_0, _mm256_set1_ps(0.0f), _CMP_EQ_OQ);
-      __m256 equal_1 = _mm256_cmp_ps(x_1, _mm256_set1_ps(0.0f), _CMP_EQ_OQ);
-      __m256 within_0 = _mm256_cmp_ps(x_0, x_max, _CMP_LE_OQ);
-      __m256 within_1 = _mm256_cmp_ps(x_1, x_max, _CMP_LE_OQ);
-      __m256 below_0 = _mm256_cmp_ps(_mm256_set1_ps(0.0f), x_0, _CMP_LT_OQ);
-      __m256 below_1 = _mm256_cmp_ps(_mm256_set1_ps(0.0f), x_1, _CMP_LT_OQ);
-      y_0 = _mm256_blendv_ps(y_0, _mm256_blendv_ps(_mm256_blendv_ps(_mm256_set1_ps(NAN),
-          _mm256_set1_ps(-INFINITY), equal_0), _mm256_blendv_ps(x_0, y_0, within_0), below_0),
-          unusual_0);
-      y_1 = _mm256_blendv_ps(y_1, _mm256_blendv_ps(_mm256_blendv_ps(_mm256_set1_ps(NAN),
-          _mm256_set1_ps(-INFINITY), equal_1), _mm256_blendv_ps(x_1, y_1, within_1), below_1),
-          unusual_1);
-    }
-  v[0] = y_0;
-  v[1] = y_1;
-}
-
-/* The results for one register, for code that includes this file.  */
-static inline __attribute__((always_inline, unused))
-__m256 lg_logf_fast_vector(__m256 x)
-{
-  __m256 v[2] = { x, x };
-  lg_logf_fast_avx2(v);
-  return v[0];
+  return lg_logf_fast_avx512(x);
 }
 
 /* n is a multiple of 16.  */
@@ -385,14 +210,7 @@ static __attribute__((noinline))
 void lg_logf_fast_blocks(const float *x, float *y, size_t n)
 {
   for (; n >= 16; n -= 16, x += 16, y += 16)
-    {
-      __m256 v[2];
-      v[0] = _mm256_loadu_ps(x);
-      v[1] = _mm256_loadu_ps(x + 8);
-      lg_logf_fast_avx2(v);
-      _mm256_storeu_ps(y, v[0]);
-      _mm256_storeu_ps(y + 8, v[1]);
-    }
+    _mm512_storeu_ps(y, lg_logf_fast_avx512(_mm512_loadu_ps(x)));
 }
 
 void lg_logf_fast_array(const float *x, float *y, size_t n)
@@ -411,102 +229,82 @@ void lg_logf_fast_array(const float *x, float *y, size_t n)
     }
 }
 
-#elif defined(__GNUC__) && defined(__AARCH64EL__) && defined(__ARM_NEON)
+#elif defined(__GNUC__) && defined(__AVX2__) && defined(__FMA__)
 
-#include <arm_neon.h>
+#include <immintrin.h>
 
-/* Replaces 8 arguments by their results.  */
-static inline __attribute__((always_inline))
-void lg_logf_fast_neon(float32x4_t v[2])
+/* a < b, unsigned.  */
+static inline __m256 lg_logf_fast_below_epi32(__m256i a, __m256i b)
 {
-  const float32x4_t c1 = vdupq_n_f32(0x1p+0f);
-  const float32x4_t c2 = vdupq_n_f32(-0x1.fffffap-2f);
-  const float32x4_t c3 = vdupq_n_f32(0x1.5556f2p-2f);
-  const float32x4_t c4 = vdupq_n_f32(-0x1.0004b6p-2f);
-  const float32x4_t c5 = vdupq_n_f32(0x1.98d354p-3f);
-  const float32x4_t c6 = vdupq_n_f32(-0x1.5358aap-3f);
-  const float32x4_t c7 = vdupq_n_f32(0x1.317a74p-3f);
-  const float32x4_t c8 = vdupq_n_f32(-0x1.25207cp-3f);
-  const float32x4_t c9 = vdupq_n_f32(0x1.664a76p-4f);
-  const uint32x4_t fraction_mask = vdupq_n_u32(0x7fffffu);
-  const float32x4_t k = vdupq_n_f32(0x1p+24f);
-  const float32x4_t log2 = vdupq_n_f32(0x1.62e43p-1f);
-  const uint32x4_t m_min = vdupq_n_u32(0x3f350000u);
-  const uint32x4_t min_normal_bits = vdupq_n_u32(0x800000u);
-  const uint32x4_t normal_count = vdupq_n_u32(0x7effffffu);
-  const float32x4_t x_max = vdupq_n_f32(0x1.fffffep+127f);
+  __m256i sign = (__m256i)_mm256_set1_ps(-0.0f);
+  return (__m256)_mm256_cmpgt_epi32(b ^ sign, a ^ sign);
+}
 
-  float32x4_t x_0 = v[0], x_1 = v[1];
-  uint32x4_t bits_0 = (uint32x4_t)x_0;
-  uint32x4_t bits_1 = (uint32x4_t)x_1;
+static inline __attribute__((always_inline))
+__m256 lg_logf_fast_avx2(__m256 x)
+{
+  const __m256 c2 = _mm256_set1_ps(-0x1.fffffap-2f);
+  const __m256 c3 = _mm256_set1_ps(0x1.5556f2p-2f);
+  const __m256 c4 = _mm256_set1_ps(-0x1.0004b6p-2f);
+  const __m256 c5 = _mm256_set1_ps(0x1.98d35ap-3f);
+  const __m256 c6 = _mm256_set1_ps(-0x1.5358cep-3f);
+  const __m256 c7 = _mm256_set1_ps(0x1.317a6p-3f);
+  const __m256 c8 = _mm256_set1_ps(-0x1.251edcp-3f);
+  const __m256 c9 = _mm256_set1_ps(0x1.6645e2p-4f);
+  const __m256i fraction_mask = _mm256_set1_epi32((int)0x7fffffu);
+  const __m256 k = _mm256_set1_ps(0x1p+24f);
+  const __m256 log2 = _mm256_set1_ps(0x1.62e43p-1f);
+  const __m256i m_min = _mm256_set1_epi32((int)0x3f350000u);
+  const __m256i min_normal_bits = _mm256_set1_epi32((int)0x800000u);
+  const __m256i normal_count = _mm256_set1_epi32((int)0x7effffffu);
+  const __m256 x_max = _mm256_set1_ps(0x1.fffffep+127f);
+
+  __m256i bits = (__m256i)x;
 
   /* a subnormal number gets the encoding that a wider exponent would give it  */
-  uint32x4_t unusual_0 = vcltq_u32(normal_count, bits_0 - min_normal_bits);
-  uint32x4_t unusual_1 = vcltq_u32(normal_count, bits_1 - min_normal_bits);
-  if (LIBMGEN_UNLIKELY(vmaxvq_u32((uint32x4_t)(unusual_0 | unusual_1))))
+  __m256 unusual = lg_logf_fast_below_epi32(normal_count, _mm256_sub_epi32(bits, min_normal_bits));
+  if (LIBMGEN_UNLIKELY(_mm256_movemask_ps(unusual)))
     {
-      bits_0 = vbslq_u32(unusual_0, (uint32x4_t)(x_0 * k) - vdupq_n_u32(0xc000000u), bits_0);
-      bits_1 = vbslq_u32(unusual_1, (uint32x4_t)(x_1 * k) - vdupq_n_u32(0xc000000u), bits_1);
+      bits = _mm256_blendv_epi8(bits, _mm256_sub_epi32((__m256i)(x * k),
+          _mm256_set1_epi32((int)0xc000000u)), (__m256i)unusual);
     }
 
   /* the argument is 2^e m, with m from 0.707 to 1.414  */
-  uint32x4_t moved_0 = bits_0 - m_min;
-  uint32x4_t moved_1 = bits_1 - m_min;
-  float32x4_t e_0 = vcvtq_f32_s32((int32x4_t)(uint32x4_t)((int32x4_t)moved_0 >> 23));
-  float32x4_t e_1 = vcvtq_f32_s32((int32x4_t)(uint32x4_t)((int32x4_t)moved_1 >> 23));
-  float32x4_t m_0 = (float32x4_t)((moved_0 & fraction_mask) + m_min);
-  float32x4_t m_1 = (float32x4_t)((moved_1 & fraction_mask) + m_min);
-  float32x4_t r_0 = m_0 - c1;
-  float32x4_t r_1 = m_1 - c1;
+  __m256i moved = _mm256_sub_epi32(bits, m_min);
+  __m256 e = _mm256_cvtepi32_ps(_mm256_srai_epi32(moved, 23));
+  __m256 m = (__m256)_mm256_add_epi32(moved & fraction_mask, m_min);
+  __m256 r = m - _mm256_set1_ps(1.0f);
 
   /* log(1 + r), by a polynomial  */
-  float32x4_t r2_0 = r_0 * r_0;
-  float32x4_t r2_1 = r_1 * r_1;
-  float32x4_t p6_0 = vfmaq_f32(c7, c9, r2_0);
-  float32x4_t p6_1 = vfmaq_f32(c7, c9, r2_1);
-  float32x4_t p4_0 = vfmaq_f32(c5, p6_0, r2_0);
-  float32x4_t p4_1 = vfmaq_f32(c5, p6_1, r2_1);
-  float32x4_t p2_0 = vfmaq_f32(c3, p4_0, r2_0);
-  float32x4_t p2_1 = vfmaq_f32(c3, p4_1, r2_1);
-  float32x4_t p0_0 = vfmaq_f32(c1, p2_0, r2_0);
-  float32x4_t p0_1 = vfmaq_f32(c1, p2_1, r2_1);
-  float32x4_t p5_0 = vfmaq_f32(c6, c8, r2_0);
-  float32x4_t p5_1 = vfmaq_f32(c6, c8, r2_1);
-  float32x4_t p3_0 = vfmaq_f32(c4, p5_0, r2_0);
-  float32x4_t p3_1 = vfmaq_f32(c4, p5_1, r2_1);
-  float32x4_t p1_0 = vfmaq_f32(c2, p3_0, r2_0);
-  float32x4_t p1_1 = vfmaq_f32(c2, p3_1, r2_1);
-  float32x4_t q_0 = vfmaq_f32(p0_0, p1_0, r_0);
-  float32x4_t q_1 = vfmaq_f32(p0_1, p1_1, r_1);
+  __m256 r2 = r * r;
+  __m256 p4 = _mm256_fmadd_ps(c8, r2, c6);
+  __m256 p2 = _mm256_fmadd_ps(p4, r2, c4);
+  __m256 p0 = _mm256_fmadd_ps(p2, r2, c2);
+  __m256 p5 = _mm256_fmadd_ps(c9, r2, c7);
+  __m256 p3 = _mm256_fmadd_ps(p5, r2, c5);
+  __m256 p1 = _mm256_fmadd_ps(p3, r2, c3);
+  __m256 q = _mm256_fmadd_ps(p1, r, p0);
 
   /* y = e log(2) + log(1 + r)  */
-  float32x4_t y_0 = vfmaq_f32(r_0 * q_0, e_0, log2);
-  float32x4_t y_1 = vfmaq_f32(r_1 * q_1, e_1, log2);
-  if (LIBMGEN_UNLIKELY(vmaxvq_u32((uint32x4_t)(unusual_0 | unusual_1))))
+  __m256 p = _mm256_fmadd_ps(r2, q, r);
+  __m256 y = _mm256_fmadd_ps(e, log2, p);
+  if (LIBMGEN_UNLIKELY(_mm256_movemask_ps(unusual)))
     {
       /* zero, negative numbers, infinity and NaN  */
-      uint32x4_t equal_0 = vceqq_f32(x_0, vdupq_n_f32(0.0f));
-      uint32x4_t equal_1 = vceqq_f32(x_1, vdupq_n_f32(0.0f));
-      uint32x4_t within_0 = vcleq_f32(x_0, x_max);
-      uint32x4_t within_1 = vcleq_f32(x_1, x_max);
-      uint32x4_t below_0 = vcltq_f32(vdupq_n_f32(0.0f), x_0);
-      uint32x4_t below_1 = vcltq_f32(vdupq_n_f32(0.0f), x_1);
-      y_0 = vbslq_f32(unusual_0, vbslq_f32(below_0, vbslq_f32(within_0, y_0, x_0),
-          vbslq_f32(equal_0, vdupq_n_f32(-INFINITY), vdupq_n_f32(NAN))), y_0);
-      y_1 = vbslq_f32(unusual_1, vbslq_f32(below_1, vbslq_f32(within_1, y_1, x_1),
-          vbslq_f32(equal_1, vdupq_n_f32(-INFINITY), vdupq_n_f32(NAN))), y_1);
+      __m256 equal = _mm256_cmp_ps(x, _mm256_set1_ps(0.0f), _CMP_EQ_OQ);
+      __m256 within = _mm256_cmp_ps(x, x_max, _CMP_LE_OQ);
+      __m256 below = _mm256_cmp_ps(_mm256_set1_ps(0.0f), x, _CMP_LT_OQ);
+      y = _mm256_blendv_ps(y, _mm256_blendv_ps(_mm256_blendv_ps(_mm256_set1_ps(NAN),
+          _mm256_set1_ps(-INFINITY), equal), _mm256_blendv_ps(x, y, within), below), unusual);
     }
-  v[0] = y_0;
-  v[1] = y_1;
+  return y;
 }
 
 /* The results for one register, for code that includes this file.  */
 static inline __attribute__((always_inline, unused))
-float32x4_t lg_logf_fast_vector(float32x4_t x)
+__m256 lg_logf_fast_vector(__m256 x)
 {
-  float32x4_t v[2] = { x, x };
-  lg_logf_fast_neon(v);
-  return v[0];
+  return lg_logf_fast_avx2(x);
 }
 
 /* n is a multiple of 8.  */
@@ -514,14 +312,7 @@ static __attribute__((noinline))
 void lg_logf_fast_blocks(const float *x, float *y, size_t n)
 {
   for (; n >= 8; n -= 8, x += 8, y += 8)
-    {
-      float32x4_t v[2];
-      v[0] = vld1q_f32(x);
-      v[1] = vld1q_f32(x + 4);
-      lg_logf_fast_neon(v);
-      vst1q_f32(y, v[0]);
-      vst1q_f32(y + 4, v[1]);
-    }
+    _mm256_storeu_ps(y, lg_logf_fast_avx2(_mm256_loadu_ps(x)));
 }
 
 void lg_logf_fast_array(const float *x, float *y, size_t n)
@@ -536,6 +327,100 @@ void lg_logf_fast_array(const float *x, float *y, size_t n)
         last[i] = x[whole];
       memcpy(last, x + whole, rest * sizeof *x);
       lg_logf_fast_blocks(last, last, 8);
+      memcpy(y + whole, last, rest * sizeof *y);
+    }
+}
+
+#elif defined(__GNUC__) && defined(__AARCH64EL__) && defined(__ARM_NEON)
+
+#include <arm_neon.h>
+
+static inline __attribute__((always_inline))
+float32x4_t lg_logf_fast_neon(float32x4_t x)
+{
+  const float32x4_t c2 = vdupq_n_f32(-0x1.fffffap-2f);
+  const float32x4_t c3 = vdupq_n_f32(0x1.5556f2p-2f);
+  const float32x4_t c4 = vdupq_n_f32(-0x1.0004b6p-2f);
+  const float32x4_t c5 = vdupq_n_f32(0x1.98d35ap-3f);
+  const float32x4_t c6 = vdupq_n_f32(-0x1.5358cep-3f);
+  const float32x4_t c7 = vdupq_n_f32(0x1.317a6p-3f);
+  const float32x4_t c8 = vdupq_n_f32(-0x1.251edcp-3f);
+  const float32x4_t c9 = vdupq_n_f32(0x1.6645e2p-4f);
+  const uint32x4_t fraction_mask = vdupq_n_u32(0x7fffffu);
+  const float32x4_t k = vdupq_n_f32(0x1p+24f);
+  const float32x4_t log2 = vdupq_n_f32(0x1.62e43p-1f);
+  const uint32x4_t m_min = vdupq_n_u32(0x3f350000u);
+  const uint32x4_t min_normal_bits = vdupq_n_u32(0x800000u);
+  const uint32x4_t normal_count = vdupq_n_u32(0x7effffffu);
+  const float32x4_t x_max = vdupq_n_f32(0x1.fffffep+127f);
+
+  uint32x4_t bits = (uint32x4_t)x;
+
+  /* a subnormal number gets the encoding that a wider exponent would give it  */
+  uint32x4_t unusual = vcltq_u32(normal_count, bits - min_normal_bits);
+  if (LIBMGEN_UNLIKELY(vmaxvq_u32((uint32x4_t)unusual)))
+    {
+      bits = vbslq_u32(unusual, (uint32x4_t)(x * k) - vdupq_n_u32(0xc000000u), bits);
+    }
+
+  /* the argument is 2^e m, with m from 0.707 to 1.414  */
+  uint32x4_t moved = bits - m_min;
+  float32x4_t e = vcvtq_f32_s32((int32x4_t)(uint32x4_t)((int32x4_t)moved >> 23));
+  float32x4_t m = (float32x4_t)((moved & fraction_mask) + m_min);
+  float32x4_t r = m - vdupq_n_f32(1.0f);
+
+  /* log(1 + r), by a polynomial  */
+  float32x4_t r2 = r * r;
+  float32x4_t p4 = vfmaq_f32(c6, c8, r2);
+  float32x4_t p2 = vfmaq_f32(c4, p4, r2);
+  float32x4_t p0 = vfmaq_f32(c2, p2, r2);
+  float32x4_t p5 = vfmaq_f32(c7, c9, r2);
+  float32x4_t p3 = vfmaq_f32(c5, p5, r2);
+  float32x4_t p1 = vfmaq_f32(c3, p3, r2);
+  float32x4_t q = vfmaq_f32(p0, p1, r);
+
+  /* y = e log(2) + log(1 + r)  */
+  float32x4_t p = vfmaq_f32(r, r2, q);
+  float32x4_t y = vfmaq_f32(p, e, log2);
+  if (LIBMGEN_UNLIKELY(vmaxvq_u32((uint32x4_t)unusual)))
+    {
+      /* zero, negative numbers, infinity and NaN  */
+      uint32x4_t equal = vceqq_f32(x, vdupq_n_f32(0.0f));
+      uint32x4_t within = vcleq_f32(x, x_max);
+      uint32x4_t below = vcltq_f32(vdupq_n_f32(0.0f), x);
+      y = vbslq_f32(unusual, vbslq_f32(below, vbslq_f32(within, y, x), vbslq_f32(equal,
+          vdupq_n_f32(-INFINITY), vdupq_n_f32(NAN))), y);
+    }
+  return y;
+}
+
+/* The results for one register, for code that includes this file.  */
+static inline __attribute__((always_inline, unused))
+float32x4_t lg_logf_fast_vector(float32x4_t x)
+{
+  return lg_logf_fast_neon(x);
+}
+
+/* n is a multiple of 4.  */
+static __attribute__((noinline))
+void lg_logf_fast_blocks(const float *x, float *y, size_t n)
+{
+  for (; n >= 4; n -= 4, x += 4, y += 4)
+    vst1q_f32(y, lg_logf_fast_neon(vld1q_f32(x)));
+}
+
+void lg_logf_fast_array(const float *x, float *y, size_t n)
+{
+  size_t rest = n % 4, whole = n - rest;
+  lg_logf_fast_blocks(x, y, whole);
+  if (rest > 0)
+    {
+      /* Spare lanes repeat an argument, so they take no path that the others do not.  */
+      float last[4];
+      for (size_t i = 0; i < 4; i++)
+        last[i] = x[whole];
+      memcpy(last, x + whole, rest * sizeof *x);
+      lg_logf_fast_blocks(last, last, 4);
       memcpy(y + whole, last, rest * sizeof *y);
     }
 }

@@ -1,11 +1,11 @@
 /*
  * lg_logf_fast: log(x) in binary32.
  * Domain: [0x1p-149, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.477 ULP (proved), when rounding to nearest.
+ * Error: at most 3.145 ULP (proved), when rounding to nearest.
  * The exponent, and a polynomial of degree 9.
  * Error budget in ULP where it is largest, from 0x1p-149:
- *   0.4331  polynomial and sum, approximation
- *   2.0430  polynomial and sum, roundings
+ *   1.0547  polynomial and sum, approximation
+ *   1.0898  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:

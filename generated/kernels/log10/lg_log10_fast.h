@@ -1,12 +1,12 @@
 /*
  * lg_log10_fast: log10(x) in binary64.
  * Domain: [0x1p-1074, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.449 ULP (proved), when rounding to nearest.
+ * Error: at most 3.115 ULP (proved), when rounding to nearest.
  * The exponent, a table of 8 reciprocals, and a polynomial of degree 11.
  * Error budget in ULP where it is largest, from 0x1p-1074:
- *   0.9512  table reciprocals
- *   0.3389  polynomial and sum, approximation
- *   1.1582  polynomial and sum, roundings
+ *   0.1157  table reciprocals
+ *   1.7031  polynomial and sum, approximation
+ *   0.2949  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:

@@ -1,10 +1,10 @@
 /*
  * lg_log10f_fast: log10(x) in binary32.
  * Domain: [0x1p-149, inf]. Special values are as in C17 Annex F.
- * Error: at most 1.021 ULP (proved), when rounding to nearest.
+ * Error: at most 1.020 ULP (proved), when rounding to nearest.
  * The exponent, a table of 8 reciprocals, and a polynomial of degree 5.
  * Error budget in ULP where it is largest, from 0x1p-149:
- *   0.0010  table reciprocals
+ *   0.0005  table reciprocals
  *   0.4307  polynomial and sum, approximation
  *   0.0884  polynomial and sum, roundings
  *   0.5000  last rounding

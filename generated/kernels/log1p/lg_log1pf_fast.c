@@ -1,11 +1,11 @@
 /*
  * lg_log1pf_fast: log1p(x) in binary32.
  * Domain: [-0x1.fffffep-1, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.470 ULP (proved), when rounding to nearest.
+ * Error: at most 3.448 ULP (proved), when rounding to nearest.
  * The exponent, and a polynomial of degree 9.
  * Error budget in ULP where it is largest, from -0x1.fffffep-1:
- *   0.4912  polynomial and sum, approximation
- *   1.9785  polynomial and sum, roundings
+ *   1.2500  polynomial and sum, approximation
+ *   1.1973  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:
@@ -73,15 +73,14 @@ static inline float lg_log1pf_fast_from_bitsf(uint32_t bits)
 
 static inline float lg_log1pf_fast_scalar(float x)
 {
-  const float c1 = 0x1p+0f;
   const float c2 = -0x1.fffffap-2f;
   const float c3 = 0x1.5556f2p-2f;
   const float c4 = -0x1.0004b6p-2f;
-  const float c5 = 0x1.98d354p-3f;
-  const float c6 = -0x1.5358aap-3f;
-  const float c7 = 0x1.317a74p-3f;
-  const float c8 = -0x1.25207cp-3f;
-  const float c9 = 0x1.664a76p-4f;
+  const float c5 = 0x1.98d35ap-3f;
+  const float c6 = -0x1.5358cep-3f;
+  const float c7 = 0x1.317a6p-3f;
+  const float c8 = -0x1.251edcp-3f;
+  const float c9 = 0x1.6645e2p-4f;
   const uint32_t fraction_mask = 0x7fffffu;
   const float log2 = 0x1.62e43p-1f;
   const uint32_t m_min = 0x3f350000u;
@@ -92,9 +91,9 @@ static inline float lg_log1pf_fast_scalar(float x)
   const float x_tiny = 0x1p-25f;
 
   /* 1 + x, exactly, as two words  */
-  float u = x + c1;
+  float u = x + 1.0f;
   float absorbed = u - x;
-  float u_lo = x - (u - absorbed) + (c1 - absorbed);
+  float u_lo = x - (u - absorbed) + (1.0f - absorbed);
   float correction = u_lo / u;
   float magnitude = fabsf(x);
   int close = magnitude < x_close;
@@ -105,23 +104,21 @@ static inline float lg_log1pf_fast_scalar(float x)
   uint32_t moved = bits - m_min;
   float e = (float)(int32_t)(uint32_t)((int32_t)moved >> 23);
   float m = lg_log1pf_fast_from_bitsf((moved & fraction_mask) + m_min);
-  float r = m - c1;
+  float r = m - 1.0f;
   float chosen_b = lg_log1pf_fast_selectf(close, x, r);
 
   /* log(1 + r), by a polynomial  */
   float t2 = chosen_b * chosen_b;
-  float p6 = fmaf(c9, t2, c7);
-  float p4 = fmaf(p6, t2, c5);
-  float p2 = fmaf(p4, t2, c3);
-  float p0 = fmaf(p2, t2, c1);
-  float p5 = fmaf(c8, t2, c6);
-  float p3 = fmaf(p5, t2, c4);
-  float p1 = fmaf(p3, t2, c2);
+  float p4 = fmaf(c8, t2, c6);
+  float p2 = fmaf(p4, t2, c4);
+  float p0 = fmaf(p2, t2, c2);
+  float p5 = fmaf(c9, t2, c7);
+  float p3 = fmaf(p5, t2, c5);
+  float p1 = fmaf(p3, t2, c3);
   float q = fmaf(p1, chosen_b, p0);
 
   /* y = e log(2) + log(1 + r)  */
-  float p = fmaf(chosen_b, q, chosen);
-  float y = fmaf(e, log2, p);
+  float y = fmaf(e, log2, fmaf(t2, q, chosen) + chosen_b);
 
   /* -1 and below, infinity, NaN, and what is so small that the result is x  */
   int below = magnitude < x_tiny;
@@ -151,15 +148,14 @@ float lg_log1pf_fast(float x)
 static inline __attribute__((always_inline))
 void lg_log1pf_fast_avx512(__m512 v[2])
 {
-  const __m512 c1 = _mm512_set1_ps(0x1p+0f);
   const __m512 c2 = _mm512_set1_ps(-0x1.fffffap-2f);
   const __m512 c3 = _mm512_set1_ps(0x1.5556f2p-2f);
   const __m512 c4 = _mm512_set1_ps(-0x1.0004b6p-2f);
-  const __m512 c5 = _mm512_set1_ps(0x1.98d354p-3f);
-  const __m512 c6 = _mm512_set1_ps(-0x1.5358aap-3f);
-  const __m512 c7 = _mm512_set1_ps(0x1.317a74p-3f);
-  const __m512 c8 = _mm512_set1_ps(-0x1.25207cp-3f);
-  const __m512 c9 = _mm512_set1_ps(0x1.664a76p-4f);
+  const __m512 c5 = _mm512_set1_ps(0x1.98d35ap-3f);
+  const __m512 c6 = _mm512_set1_ps(-0x1.5358cep-3f);
+  const __m512 c7 = _mm512_set1_ps(0x1.317a6p-3f);
+  const __m512 c8 = _mm512_set1_ps(-0x1.251edcp-3f);
+  const __m512 c9 = _mm512_set1_ps(0x1.6645e2p-4f);
   const __m512i fraction_mask = _mm512_set1_epi32((int)0x7fffffu);
   const __m512 log2 = _mm512_set1_ps(0x1.62e43p-1f);
   const __m512i m_min = _mm512_set1_epi32((int)0x3f350000u);
@@ -172,12 +168,12 @@ void lg_log1pf_fast_avx512(__m512 v[2])
   __m512 x_0 = v[0], x_1 = v[1];
 
   /* 1 + x, exactly, as two words  */
-  __m512 u_0 = x_0 + c1;
-  __m512 u_1 = x_1 + c1;
+  __m512 u_0 = x_0 + _mm512_set1_ps(1.0f);
+  __m512 u_1 = x_1 + _mm512_set1_ps(1.0f);
   __m512 absorbed_0 = u_0 - x_0;
   __m512 absorbed_1 = u_1 - x_1;
-  __m512 u_lo_0 = x_0 - (u_0 - absorbed_0) + (c1 - absorbed_0);
-  __m512 u_lo_1 = x_1 - (u_1 - absorbed_1) + (c1 - absorbed_1);
+  __m512 u_lo_0 = x_0 - (u_0 - absorbed_0) + (_mm512_set1_ps(1.0f) - absorbed_0);
+  __m512 u_lo_1 = x_1 - (u_1 - absorbed_1) + (_mm512_set1_ps(1.0f) - absorbed_1);
   __m512 correction_0 = u_lo_0 / u_0;
   __m512 correction_1 = u_lo_1 / u_1;
   __m512 magnitude_0 = _mm512_abs_ps(x_0);
@@ -196,36 +192,32 @@ void lg_log1pf_fast_avx512(__m512 v[2])
   __m512 e_1 = _mm512_cvtepi32_ps(_mm512_srai_epi32(moved_1, 23));
   __m512 m_0 = (__m512)_mm512_add_epi32(moved_0 & fraction_mask, m_min);
   __m512 m_1 = (__m512)_mm512_add_epi32(moved_1 & fraction_mask, m_min);
-  __m512 r_0 = m_0 - c1;
-  __m512 r_1 = m_1 - c1;
+  __m512 r_0 = m_0 - _mm512_set1_ps(1.0f);
+  __m512 r_1 = m_1 - _mm512_set1_ps(1.0f);
   __m512 chosen_b_0 = _mm512_mask_blend_ps(close_0, r_0, x_0);
   __m512 chosen_b_1 = _mm512_mask_blend_ps(close_1, r_1, x_1);
 
   /* log(1 + r), by a polynomial  */
   __m512 t2_0 = chosen_b_0 * chosen_b_0;
   __m512 t2_1 = chosen_b_1 * chosen_b_1;
-  __m512 p6_0 = _mm512_fmadd_ps(c9, t2_0, c7);
-  __m512 p6_1 = _mm512_fmadd_ps(c9, t2_1, c7);
-  __m512 p4_0 = _mm512_fmadd_ps(p6_0, t2_0, c5);
-  __m512 p4_1 = _mm512_fmadd_ps(p6_1, t2_1, c5);
-  __m512 p2_0 = _mm512_fmadd_ps(p4_0, t2_0, c3);
-  __m512 p2_1 = _mm512_fmadd_ps(p4_1, t2_1, c3);
-  __m512 p0_0 = _mm512_fmadd_ps(p2_0, t2_0, c1);
-  __m512 p0_1 = _mm512_fmadd_ps(p2_1, t2_1, c1);
-  __m512 p5_0 = _mm512_fmadd_ps(c8, t2_0, c6);
-  __m512 p5_1 = _mm512_fmadd_ps(c8, t2_1, c6);
-  __m512 p3_0 = _mm512_fmadd_ps(p5_0, t2_0, c4);
-  __m512 p3_1 = _mm512_fmadd_ps(p5_1, t2_1, c4);
-  __m512 p1_0 = _mm512_fmadd_ps(p3_0, t2_0, c2);
-  __m512 p1_1 = _mm512_fmadd_ps(p3_1, t2_1, c2);
+  __m512 p4_0 = _mm512_fmadd_ps(c8, t2_0, c6);
+  __m512 p4_1 = _mm512_fmadd_ps(c8, t2_1, c6);
+  __m512 p2_0 = _mm512_fmadd_ps(p4_0, t2_0, c4);
+  __m512 p2_1 = _mm512_fmadd_ps(p4_1, t2_1, c4);
+  __m512 p0_0 = _mm512_fmadd_ps(p2_0, t2_0, c2);
+  __m512 p0_1 = _mm512_fmadd_ps(p2_1, t2_1, c2);
+  __m512 p5_0 = _mm512_fmadd_ps(c9, t2_0, c7);
+  __m512 p5_1 = _mm512_fmadd_ps(c9, t2_1, c7);
+  __m512 p3_0 = _mm512_fmadd_ps(p5_0, t2_0, c5);
+  __m512 p3_1 = _mm512_fmadd_ps(p5_1, t2_1, c5);
+  __m512 p1_0 = _mm512_fmadd_ps(p3_0, t2_0, c3);
+  __m512 p1_1 = _mm512_fmadd_ps(p3_1, t2_1, c3);
   __m512 q_0 = _mm512_fmadd_ps(p1_0, chosen_b_0, p0_0);
   __m512 q_1 = _mm512_fmadd_ps(p1_1, chosen_b_1, p0_1);
 
   /* y = e log(2) + log(1 + r)  */
-  __m512 p_0 = _mm512_fmadd_ps(chosen_b_0, q_0, chosen_0);
-  __m512 p_1 = _mm512_fmadd_ps(chosen_b_1, q_1, chosen_1);
-  __m512 y_0 = _mm512_fmadd_ps(e_0, log2, p_0);
-  __m512 y_1 = _mm512_fmadd_ps(e_1, log2, p_1);
+  __m512 y_0 = _mm512_fmadd_ps(e_0, log2, _mm512_fmadd_ps(t2_0, q_0, chosen_0) + chosen_b_0);
+  __m512 y_1 = _mm512_fmadd_ps(e_1, log2, _mm512_fmadd_ps(t2_1, q_1, chosen_1) + chosen_b_1);
 
   /* -1 and below, infinity, NaN, and what is so small that the result is x  */
   __mmask16 below_0 = _mm512_cmp_ps_mask(magnitude_0, x_tiny, _CMP_LT_OQ);
@@ -310,15 +302,14 @@ static inline __m256 lg_log1pf_fast_below_epi32(__m256i a, __m256i b)
 static inline __attribute__((always_inline))
 void lg_log1pf_fast_avx2(__m256 v[2])
 {
-  const __m256 c1 = _mm256_set1_ps(0x1p+0f);
   const __m256 c2 = _mm256_set1_ps(-0x1.fffffap-2f);
   const __m256 c3 = _mm256_set1_ps(0x1.5556f2p-2f);
   const __m256 c4 = _mm256_set1_ps(-0x1.0004b6p-2f);
-  const __m256 c5 = _mm256_set1_ps(0x1.98d354p-3f);
-  const __m256 c6 = _mm256_set1_ps(-0x1.5358aap-3f);
-  const __m256 c7 = _mm256_set1_ps(0x1.317a74p-3f);
-  const __m256 c8 = _mm256_set1_ps(-0x1.25207cp-3f);
-  const __m256 c9 = _mm256_set1_ps(0x1.664a76p-4f);
+  const __m256 c5 = _mm256_set1_ps(0x1.98d35ap-3f);
+  const __m256 c6 = _mm256_set1_ps(-0x1.5358cep-3f);
+  const __m256 c7 = _mm256_set1_ps(0x1.317a6p-3f);
+  const __m256 c8 = _mm256_set1_ps(-0x1.251edcp-3f);
+  const __m256 c9 = _mm256_set1_ps(0x1.6645e2p-4f);
   const __m256i fraction_mask = _mm256_set1_epi32((int)0x7fffffu);
   const __m256 log2 = _mm256_set1_ps(0x1.62e43p-1f);
   const __m256i m_min = _mm256_set1_epi32((int)0x3f350000u);
@@ -331,12 +322,12 @@ void lg_log1pf_fast_avx2(__m256 v[2])
   __m256 x_0 = v[0], x_1 = v[1];
 
   /* 1 + x, exactly, as two words  */
-  __m256 u_0 = x_0 + c1;
-  __m256 u_1 = x_1 + c1;
+  __m256 u_0 = x_0 + _mm256_set1_ps(1.0f);
+  __m256 u_1 = x_1 + _mm256_set1_ps(1.0f);
   __m256 absorbed_0 = u_0 - x_0;
   __m256 absorbed_1 = u_1 - x_1;
-  __m256 u_lo_0 = x_0 - (u_0 - absorbed_0) + (c1 - absorbed_0);
-  __m256 u_lo_1 = x_1 - (u_1 - absorbed_1) + (c1 - absorbed_1);
+  __m256 u_lo_0 = x_0 - (u_0 - absorbed_0) + (_mm256_set1_ps(1.0f) - absorbed_0);
+  __m256 u_lo_1 = x_1 - (u_1 - absorbed_1) + (_mm256_set1_ps(1.0f) - absorbed_1);
   __m256 correction_0 = u_lo_0 / u_0;
   __m256 correction_1 = u_lo_1 / u_1;
   __m256 magnitude_0 = _mm256_andnot_ps(_mm256_set1_ps(-0.0f), x_0);
@@ -355,36 +346,32 @@ void lg_log1pf_fast_avx2(__m256 v[2])
   __m256 e_1 = _mm256_cvtepi32_ps(_mm256_srai_epi32(moved_1, 23));
   __m256 m_0 = (__m256)_mm256_add_epi32(moved_0 & fraction_mask, m_min);
   __m256 m_1 = (__m256)_mm256_add_epi32(moved_1 & fraction_mask, m_min);
-  __m256 r_0 = m_0 - c1;
-  __m256 r_1 = m_1 - c1;
+  __m256 r_0 = m_0 - _mm256_set1_ps(1.0f);
+  __m256 r_1 = m_1 - _mm256_set1_ps(1.0f);
   __m256 chosen_b_0 = _mm256_blendv_ps(r_0, x_0, close_0);
   __m256 chosen_b_1 = _mm256_blendv_ps(r_1, x_1, close_1);
 
   /* log(1 + r), by a polynomial  */
   __m256 t2_0 = chosen_b_0 * chosen_b_0;
   __m256 t2_1 = chosen_b_1 * chosen_b_1;
-  __m256 p6_0 = _mm256_fmadd_ps(c9, t2_0, c7);
-  __m256 p6_1 = _mm256_fmadd_ps(c9, t2_1, c7);
-  __m256 p4_0 = _mm256_fmadd_ps(p6_0, t2_0, c5);
-  __m256 p4_1 = _mm256_fmadd_ps(p6_1, t2_1, c5);
-  __m256 p2_0 = _mm256_fmadd_ps(p4_0, t2_0, c3);
-  __m256 p2_1 = _mm256_fmadd_ps(p4_1, t2_1, c3);
-  __m256 p0_0 = _mm256_fmadd_ps(p2_0, t2_0, c1);
-  __m256 p0_1 = _mm256_fmadd_ps(p2_1, t2_1, c1);
-  __m256 p5_0 = _mm256_fmadd_ps(c8, t2_0, c6);
-  __m256 p5_1 = _mm256_fmadd_ps(c8, t2_1, c6);
-  __m256 p3_0 = _mm256_fmadd_ps(p5_0, t2_0, c4);
-  __m256 p3_1 = _mm256_fmadd_ps(p5_1, t2_1, c4);
-  __m256 p1_0 = _mm256_fmadd_ps(p3_0, t2_0, c2);
-  __m256 p1_1 = _mm256_fmadd_ps(p3_1, t2_1, c2);
+  __m256 p4_0 = _mm256_fmadd_ps(c8, t2_0, c6);
+  __m256 p4_1 = _mm256_fmadd_ps(c8, t2_1, c6);
+  __m256 p2_0 = _mm256_fmadd_ps(p4_0, t2_0, c4);
+  __m256 p2_1 = _mm256_fmadd_ps(p4_1, t2_1, c4);
+  __m256 p0_0 = _mm256_fmadd_ps(p2_0, t2_0, c2);
+  __m256 p0_1 = _mm256_fmadd_ps(p2_1, t2_1, c2);
+  __m256 p5_0 = _mm256_fmadd_ps(c9, t2_0, c7);
+  __m256 p5_1 = _mm256_fmadd_ps(c9, t2_1, c7);
+  __m256 p3_0 = _mm256_fmadd_ps(p5_0, t2_0, c5);
+  __m256 p3_1 = _mm256_fmadd_ps(p5_1, t2_1, c5);
+  __m256 p1_0 = _mm256_fmadd_ps(p3_0, t2_0, c3);
+  __m256 p1_1 = _mm256_fmadd_ps(p3_1, t2_1, c3);
   __m256 q_0 = _mm256_fmadd_ps(p1_0, chosen_b_0, p0_0);
   __m256 q_1 = _mm256_fmadd_ps(p1_1, chosen_b_1, p0_1);
 
   /* y = e log(2) + log(1 + r)  */
-  __m256 p_0 = _mm256_fmadd_ps(chosen_b_0, q_0, chosen_0);
-  __m256 p_1 = _mm256_fmadd_ps(chosen_b_1, q_1, chosen_1);
-  __m256 y_0 = _mm256_fmadd_ps(e_0, log2, p_0);
-  __m256 y_1 = _mm256_fmadd_ps(e_1, log2, p_1);
+  __m256 y_0 = _mm256_fmadd_ps(e_0, log2, _mm256_fmadd_ps(t2_0, q_0, chosen_0) + chosen_b_0);
+  __m256 y_1 = _mm256_fmadd_ps(e_1, log2, _mm256_fmadd_ps(t2_1, q_1, chosen_1) + chosen_b_1);
 
   /* -1 and below, infinity, NaN, and what is so small that the result is x  */
   __m256 below_0 = _mm256_cmp_ps(magnitude_0, x_tiny, _CMP_LT_OQ);
@@ -462,15 +449,14 @@ void lg_log1pf_fast_array(const float *x, float *y, size_t n)
 static inline __attribute__((always_inline))
 void lg_log1pf_fast_neon(float32x4_t v[2])
 {
-  const float32x4_t c1 = vdupq_n_f32(0x1p+0f);
   const float32x4_t c2 = vdupq_n_f32(-0x1.fffffap-2f);
   const float32x4_t c3 = vdupq_n_f32(0x1.5556f2p-2f);
   const float32x4_t c4 = vdupq_n_f32(-0x1.0004b6p-2f);
-  const float32x4_t c5 = vdupq_n_f32(0x1.98d354p-3f);
-  const float32x4_t c6 = vdupq_n_f32(-0x1.5358aap-3f);
-  const float32x4_t c7 = vdupq_n_f32(0x1.317a74p-3f);
-  const float32x4_t c8 = vdupq_n_f32(-0x1.25207cp-3f);
-  const float32x4_t c9 = vdupq_n_f32(0x1.664a76p-4f);
+  const float32x4_t c5 = vdupq_n_f32(0x1.98d35ap-3f);
+  const float32x4_t c6 = vdupq_n_f32(-0x1.5358cep-3f);
+  const float32x4_t c7 = vdupq_n_f32(0x1.317a6p-3f);
+  const float32x4_t c8 = vdupq_n_f32(-0x1.251edcp-3f);
+  const float32x4_t c9 = vdupq_n_f32(0x1.6645e2p-4f);
   const uint32x4_t fraction_mask = vdupq_n_u32(0x7fffffu);
   const float32x4_t log2 = vdupq_n_f32(0x1.62e43p-1f);
   const uint32x4_t m_min = vdupq_n_u32(0x3f350000u);
@@ -483,12 +469,12 @@ void lg_log1pf_fast_neon(float32x4_t v[2])
   float32x4_t x_0 = v[0], x_1 = v[1];
 
   /* 1 + x, exactly, as two words  */
-  float32x4_t u_0 = x_0 + c1;
-  float32x4_t u_1 = x_1 + c1;
+  float32x4_t u_0 = x_0 + vdupq_n_f32(1.0f);
+  float32x4_t u_1 = x_1 + vdupq_n_f32(1.0f);
   float32x4_t absorbed_0 = u_0 - x_0;
   float32x4_t absorbed_1 = u_1 - x_1;
-  float32x4_t u_lo_0 = x_0 - (u_0 - absorbed_0) + (c1 - absorbed_0);
-  float32x4_t u_lo_1 = x_1 - (u_1 - absorbed_1) + (c1 - absorbed_1);
+  float32x4_t u_lo_0 = x_0 - (u_0 - absorbed_0) + (vdupq_n_f32(1.0f) - absorbed_0);
+  float32x4_t u_lo_1 = x_1 - (u_1 - absorbed_1) + (vdupq_n_f32(1.0f) - absorbed_1);
   float32x4_t correction_0 = u_lo_0 / u_0;
   float32x4_t correction_1 = u_lo_1 / u_1;
   float32x4_t magnitude_0 = vabsq_f32(x_0);
@@ -507,36 +493,32 @@ void lg_log1pf_fast_neon(float32x4_t v[2])
   float32x4_t e_1 = vcvtq_f32_s32((int32x4_t)(uint32x4_t)((int32x4_t)moved_1 >> 23));
   float32x4_t m_0 = (float32x4_t)((moved_0 & fraction_mask) + m_min);
   float32x4_t m_1 = (float32x4_t)((moved_1 & fraction_mask) + m_min);
-  float32x4_t r_0 = m_0 - c1;
-  float32x4_t r_1 = m_1 - c1;
+  float32x4_t r_0 = m_0 - vdupq_n_f32(1.0f);
+  float32x4_t r_1 = m_1 - vdupq_n_f32(1.0f);
   float32x4_t chosen_b_0 = vbslq_f32(close_0, x_0, r_0);
   float32x4_t chosen_b_1 = vbslq_f32(close_1, x_1, r_1);
 
   /* log(1 + r), by a polynomial  */
   float32x4_t t2_0 = chosen_b_0 * chosen_b_0;
   float32x4_t t2_1 = chosen_b_1 * chosen_b_1;
-  float32x4_t p6_0 = vfmaq_f32(c7, c9, t2_0);
-  float32x4_t p6_1 = vfmaq_f32(c7, c9, t2_1);
-  float32x4_t p4_0 = vfmaq_f32(c5, p6_0, t2_0);
-  float32x4_t p4_1 = vfmaq_f32(c5, p6_1, t2_1);
-  float32x4_t p2_0 = vfmaq_f32(c3, p4_0, t2_0);
-  float32x4_t p2_1 = vfmaq_f32(c3, p4_1, t2_1);
-  float32x4_t p0_0 = vfmaq_f32(c1, p2_0, t2_0);
-  float32x4_t p0_1 = vfmaq_f32(c1, p2_1, t2_1);
-  float32x4_t p5_0 = vfmaq_f32(c6, c8, t2_0);
-  float32x4_t p5_1 = vfmaq_f32(c6, c8, t2_1);
-  float32x4_t p3_0 = vfmaq_f32(c4, p5_0, t2_0);
-  float32x4_t p3_1 = vfmaq_f32(c4, p5_1, t2_1);
-  float32x4_t p1_0 = vfmaq_f32(c2, p3_0, t2_0);
-  float32x4_t p1_1 = vfmaq_f32(c2, p3_1, t2_1);
+  float32x4_t p4_0 = vfmaq_f32(c6, c8, t2_0);
+  float32x4_t p4_1 = vfmaq_f32(c6, c8, t2_1);
+  float32x4_t p2_0 = vfmaq_f32(c4, p4_0, t2_0);
+  float32x4_t p2_1 = vfmaq_f32(c4, p4_1, t2_1);
+  float32x4_t p0_0 = vfmaq_f32(c2, p2_0, t2_0);
+  float32x4_t p0_1 = vfmaq_f32(c2, p2_1, t2_1);
+  float32x4_t p5_0 = vfmaq_f32(c7, c9, t2_0);
+  float32x4_t p5_1 = vfmaq_f32(c7, c9, t2_1);
+  float32x4_t p3_0 = vfmaq_f32(c5, p5_0, t2_0);
+  float32x4_t p3_1 = vfmaq_f32(c5, p5_1, t2_1);
+  float32x4_t p1_0 = vfmaq_f32(c3, p3_0, t2_0);
+  float32x4_t p1_1 = vfmaq_f32(c3, p3_1, t2_1);
   float32x4_t q_0 = vfmaq_f32(p0_0, p1_0, chosen_b_0);
   float32x4_t q_1 = vfmaq_f32(p0_1, p1_1, chosen_b_1);
 
   /* y = e log(2) + log(1 + r)  */
-  float32x4_t p_0 = vfmaq_f32(chosen_0, chosen_b_0, q_0);
-  float32x4_t p_1 = vfmaq_f32(chosen_1, chosen_b_1, q_1);
-  float32x4_t y_0 = vfmaq_f32(p_0, e_0, log2);
-  float32x4_t y_1 = vfmaq_f32(p_1, e_1, log2);
+  float32x4_t y_0 = vfmaq_f32(vfmaq_f32(chosen_0, t2_0, q_0) + chosen_b_0, e_0, log2);
+  float32x4_t y_1 = vfmaq_f32(vfmaq_f32(chosen_1, t2_1, q_1) + chosen_b_1, e_1, log2);
 
   /* -1 and below, infinity, NaN, and what is so small that the result is x  */
   uint32x4_t below_0 = vcltq_f32(magnitude_0, x_tiny);

@@ -1,11 +1,11 @@
 /*
  * lg_log1pf_fast: log1p(x) in binary32.
  * Domain: [-0x1.fffffep-1, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.470 ULP (proved), when rounding to nearest.
+ * Error: at most 3.448 ULP (proved), when rounding to nearest.
  * The exponent, and a polynomial of degree 9.
  * Error budget in ULP where it is largest, from -0x1.fffffep-1:
- *   0.4912  polynomial and sum, approximation
- *   1.9785  polynomial and sum, roundings
+ *   1.2500  polynomial and sum, approximation
+ *   1.1973  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:

@@ -1,12 +1,12 @@
 /*
  * lg_log2_fast: log2(x) in binary64.
  * Domain: [0x1p-1074, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.380 ULP (proved), when rounding to nearest.
+ * Error: at most 2.924 ULP (proved), when rounding to nearest.
  * The exponent, a table of 8 reciprocals, and a polynomial of degree 11.
  * Error budget in ULP where it is largest, from 0x1p-1074:
- *   0.9863  table reciprocals
- *   0.1843  polynomial and sum, approximation
- *   1.2090  polynomial and sum, roundings
+ *   0.5547  table reciprocals
+ *   0.1885  polynomial and sum, approximation
+ *   1.1797  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:
@@ -130,19 +130,19 @@ static inline double lg_log2_fast_scalar(double x)
 
   /* log2(1 + r), by a polynomial  */
   double r2 = r * r;
-  double p8 = fma(c11, r2, c9);
-  double p6 = fma(p8, r2, c7);
-  double p4 = fma(p6, r2, c5);
-  double p2 = fma(p4, r2, c3);
-  double p0 = fma(p2, r2, c1);
-  double p7 = fma(c10, r2, c8);
-  double p5 = fma(p7, r2, c6);
-  double p3 = fma(p5, r2, c4);
-  double p1 = fma(p3, r2, c2);
+  double p6 = fma(c10, r2, c8);
+  double p4 = fma(p6, r2, c6);
+  double p2 = fma(p4, r2, c4);
+  double p0 = fma(p2, r2, c2);
+  double p7 = fma(c11, r2, c9);
+  double p5 = fma(p7, r2, c7);
+  double p3 = fma(p5, r2, c5);
+  double p1 = fma(p3, r2, c3);
   double q = fma(p1, r, p0);
 
   /* y = e log2(2) + L + log2(1 + r)  */
-  double y = fma(r, q, lg_log2_fast_reciprocals.l[j]) + e;
+  double p = fma(r, q, c1);
+  double y = fma(r, p, lg_log2_fast_reciprocals.l[j]) + e;
   if (LIBMGEN_UNLIKELY(unusual))
     {
       /* zero, negative numbers, infinity and NaN  */
@@ -232,31 +232,31 @@ void lg_log2_fast_avx512(__m512d v[2])
   /* log2(1 + r), by a polynomial  */
   __m512d r2_0 = r_0 * r_0;
   __m512d r2_1 = r_1 * r_1;
-  __m512d p8_0 = _mm512_fmadd_pd(c11, r2_0, c9);
-  __m512d p8_1 = _mm512_fmadd_pd(c11, r2_1, c9);
-  __m512d p6_0 = _mm512_fmadd_pd(p8_0, r2_0, c7);
-  __m512d p6_1 = _mm512_fmadd_pd(p8_1, r2_1, c7);
-  __m512d p4_0 = _mm512_fmadd_pd(p6_0, r2_0, c5);
-  __m512d p4_1 = _mm512_fmadd_pd(p6_1, r2_1, c5);
-  __m512d p2_0 = _mm512_fmadd_pd(p4_0, r2_0, c3);
-  __m512d p2_1 = _mm512_fmadd_pd(p4_1, r2_1, c3);
-  __m512d p0_0 = _mm512_fmadd_pd(p2_0, r2_0, c1);
-  __m512d p0_1 = _mm512_fmadd_pd(p2_1, r2_1, c1);
-  __m512d p7_0 = _mm512_fmadd_pd(c10, r2_0, c8);
-  __m512d p7_1 = _mm512_fmadd_pd(c10, r2_1, c8);
-  __m512d p5_0 = _mm512_fmadd_pd(p7_0, r2_0, c6);
-  __m512d p5_1 = _mm512_fmadd_pd(p7_1, r2_1, c6);
-  __m512d p3_0 = _mm512_fmadd_pd(p5_0, r2_0, c4);
-  __m512d p3_1 = _mm512_fmadd_pd(p5_1, r2_1, c4);
-  __m512d p1_0 = _mm512_fmadd_pd(p3_0, r2_0, c2);
-  __m512d p1_1 = _mm512_fmadd_pd(p3_1, r2_1, c2);
+  __m512d p6_0 = _mm512_fmadd_pd(c10, r2_0, c8);
+  __m512d p6_1 = _mm512_fmadd_pd(c10, r2_1, c8);
+  __m512d p4_0 = _mm512_fmadd_pd(p6_0, r2_0, c6);
+  __m512d p4_1 = _mm512_fmadd_pd(p6_1, r2_1, c6);
+  __m512d p2_0 = _mm512_fmadd_pd(p4_0, r2_0, c4);
+  __m512d p2_1 = _mm512_fmadd_pd(p4_1, r2_1, c4);
+  __m512d p0_0 = _mm512_fmadd_pd(p2_0, r2_0, c2);
+  __m512d p0_1 = _mm512_fmadd_pd(p2_1, r2_1, c2);
+  __m512d p7_0 = _mm512_fmadd_pd(c11, r2_0, c9);
+  __m512d p7_1 = _mm512_fmadd_pd(c11, r2_1, c9);
+  __m512d p5_0 = _mm512_fmadd_pd(p7_0, r2_0, c7);
+  __m512d p5_1 = _mm512_fmadd_pd(p7_1, r2_1, c7);
+  __m512d p3_0 = _mm512_fmadd_pd(p5_0, r2_0, c5);
+  __m512d p3_1 = _mm512_fmadd_pd(p5_1, r2_1, c5);
+  __m512d p1_0 = _mm512_fmadd_pd(p3_0, r2_0, c3);
+  __m512d p1_1 = _mm512_fmadd_pd(p3_1, r2_1, c3);
   __m512d q_0 = _mm512_fmadd_pd(p1_0, r_0, p0_0);
   __m512d q_1 = _mm512_fmadd_pd(p1_1, r_1, p0_1);
 
   /* y = e log2(2) + L + log2(1 + r)  */
-  __m512d y_0 = _mm512_fmadd_pd(r_0, q_0, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_0))
+  __m512d p_0 = _mm512_fmadd_pd(r_0, q_0, c1);
+  __m512d p_1 = _mm512_fmadd_pd(r_1, q_1, c1);
+  __m512d y_0 = _mm512_fmadd_pd(r_0, p_0, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_0))
       + e_0;
-  __m512d y_1 = _mm512_fmadd_pd(r_1, q_1, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_1))
+  __m512d y_1 = _mm512_fmadd_pd(r_1, p_1, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_1))
       + e_1;
   if (LIBMGEN_UNLIKELY((unusual_0 | unusual_1)))
     {
@@ -403,31 +403,31 @@ void lg_log2_fast_avx2(__m256d v[2])
   /* log2(1 + r), by a polynomial  */
   __m256d r2_0 = r_0 * r_0;
   __m256d r2_1 = r_1 * r_1;
-  __m256d p8_0 = _mm256_fmadd_pd(c11, r2_0, c9);
-  __m256d p8_1 = _mm256_fmadd_pd(c11, r2_1, c9);
-  __m256d p6_0 = _mm256_fmadd_pd(p8_0, r2_0, c7);
-  __m256d p6_1 = _mm256_fmadd_pd(p8_1, r2_1, c7);
-  __m256d p4_0 = _mm256_fmadd_pd(p6_0, r2_0, c5);
-  __m256d p4_1 = _mm256_fmadd_pd(p6_1, r2_1, c5);
-  __m256d p2_0 = _mm256_fmadd_pd(p4_0, r2_0, c3);
-  __m256d p2_1 = _mm256_fmadd_pd(p4_1, r2_1, c3);
-  __m256d p0_0 = _mm256_fmadd_pd(p2_0, r2_0, c1);
-  __m256d p0_1 = _mm256_fmadd_pd(p2_1, r2_1, c1);
-  __m256d p7_0 = _mm256_fmadd_pd(c10, r2_0, c8);
-  __m256d p7_1 = _mm256_fmadd_pd(c10, r2_1, c8);
-  __m256d p5_0 = _mm256_fmadd_pd(p7_0, r2_0, c6);
-  __m256d p5_1 = _mm256_fmadd_pd(p7_1, r2_1, c6);
-  __m256d p3_0 = _mm256_fmadd_pd(p5_0, r2_0, c4);
-  __m256d p3_1 = _mm256_fmadd_pd(p5_1, r2_1, c4);
-  __m256d p1_0 = _mm256_fmadd_pd(p3_0, r2_0, c2);
-  __m256d p1_1 = _mm256_fmadd_pd(p3_1, r2_1, c2);
+  __m256d p6_0 = _mm256_fmadd_pd(c10, r2_0, c8);
+  __m256d p6_1 = _mm256_fmadd_pd(c10, r2_1, c8);
+  __m256d p4_0 = _mm256_fmadd_pd(p6_0, r2_0, c6);
+  __m256d p4_1 = _mm256_fmadd_pd(p6_1, r2_1, c6);
+  __m256d p2_0 = _mm256_fmadd_pd(p4_0, r2_0, c4);
+  __m256d p2_1 = _mm256_fmadd_pd(p4_1, r2_1, c4);
+  __m256d p0_0 = _mm256_fmadd_pd(p2_0, r2_0, c2);
+  __m256d p0_1 = _mm256_fmadd_pd(p2_1, r2_1, c2);
+  __m256d p7_0 = _mm256_fmadd_pd(c11, r2_0, c9);
+  __m256d p7_1 = _mm256_fmadd_pd(c11, r2_1, c9);
+  __m256d p5_0 = _mm256_fmadd_pd(p7_0, r2_0, c7);
+  __m256d p5_1 = _mm256_fmadd_pd(p7_1, r2_1, c7);
+  __m256d p3_0 = _mm256_fmadd_pd(p5_0, r2_0, c5);
+  __m256d p3_1 = _mm256_fmadd_pd(p5_1, r2_1, c5);
+  __m256d p1_0 = _mm256_fmadd_pd(p3_0, r2_0, c3);
+  __m256d p1_1 = _mm256_fmadd_pd(p3_1, r2_1, c3);
   __m256d q_0 = _mm256_fmadd_pd(p1_0, r_0, p0_0);
   __m256d q_1 = _mm256_fmadd_pd(p1_1, r_1, p0_1);
 
   /* y = e log2(2) + L + log2(1 + r)  */
-  __m256d y_0 = _mm256_fmadd_pd(r_0, q_0, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_0))
+  __m256d p_0 = _mm256_fmadd_pd(r_0, q_0, c1);
+  __m256d p_1 = _mm256_fmadd_pd(r_1, q_1, c1);
+  __m256d y_0 = _mm256_fmadd_pd(r_0, p_0, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_0))
       + e_0;
-  __m256d y_1 = _mm256_fmadd_pd(r_1, q_1, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_1))
+  __m256d y_1 = _mm256_fmadd_pd(r_1, p_1, lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_1))
       + e_1;
   if (LIBMGEN_UNLIKELY(_mm256_movemask_pd(_mm256_or_pd(unusual_0, unusual_1))))
     {
@@ -562,31 +562,31 @@ void lg_log2_fast_neon(float64x2_t v[2])
   /* log2(1 + r), by a polynomial  */
   float64x2_t r2_0 = r_0 * r_0;
   float64x2_t r2_1 = r_1 * r_1;
-  float64x2_t p8_0 = vfmaq_f64(c9, c11, r2_0);
-  float64x2_t p8_1 = vfmaq_f64(c9, c11, r2_1);
-  float64x2_t p6_0 = vfmaq_f64(c7, p8_0, r2_0);
-  float64x2_t p6_1 = vfmaq_f64(c7, p8_1, r2_1);
-  float64x2_t p4_0 = vfmaq_f64(c5, p6_0, r2_0);
-  float64x2_t p4_1 = vfmaq_f64(c5, p6_1, r2_1);
-  float64x2_t p2_0 = vfmaq_f64(c3, p4_0, r2_0);
-  float64x2_t p2_1 = vfmaq_f64(c3, p4_1, r2_1);
-  float64x2_t p0_0 = vfmaq_f64(c1, p2_0, r2_0);
-  float64x2_t p0_1 = vfmaq_f64(c1, p2_1, r2_1);
-  float64x2_t p7_0 = vfmaq_f64(c8, c10, r2_0);
-  float64x2_t p7_1 = vfmaq_f64(c8, c10, r2_1);
-  float64x2_t p5_0 = vfmaq_f64(c6, p7_0, r2_0);
-  float64x2_t p5_1 = vfmaq_f64(c6, p7_1, r2_1);
-  float64x2_t p3_0 = vfmaq_f64(c4, p5_0, r2_0);
-  float64x2_t p3_1 = vfmaq_f64(c4, p5_1, r2_1);
-  float64x2_t p1_0 = vfmaq_f64(c2, p3_0, r2_0);
-  float64x2_t p1_1 = vfmaq_f64(c2, p3_1, r2_1);
+  float64x2_t p6_0 = vfmaq_f64(c8, c10, r2_0);
+  float64x2_t p6_1 = vfmaq_f64(c8, c10, r2_1);
+  float64x2_t p4_0 = vfmaq_f64(c6, p6_0, r2_0);
+  float64x2_t p4_1 = vfmaq_f64(c6, p6_1, r2_1);
+  float64x2_t p2_0 = vfmaq_f64(c4, p4_0, r2_0);
+  float64x2_t p2_1 = vfmaq_f64(c4, p4_1, r2_1);
+  float64x2_t p0_0 = vfmaq_f64(c2, p2_0, r2_0);
+  float64x2_t p0_1 = vfmaq_f64(c2, p2_1, r2_1);
+  float64x2_t p7_0 = vfmaq_f64(c9, c11, r2_0);
+  float64x2_t p7_1 = vfmaq_f64(c9, c11, r2_1);
+  float64x2_t p5_0 = vfmaq_f64(c7, p7_0, r2_0);
+  float64x2_t p5_1 = vfmaq_f64(c7, p7_1, r2_1);
+  float64x2_t p3_0 = vfmaq_f64(c5, p5_0, r2_0);
+  float64x2_t p3_1 = vfmaq_f64(c5, p5_1, r2_1);
+  float64x2_t p1_0 = vfmaq_f64(c3, p3_0, r2_0);
+  float64x2_t p1_1 = vfmaq_f64(c3, p3_1, r2_1);
   float64x2_t q_0 = vfmaq_f64(p0_0, p1_0, r_0);
   float64x2_t q_1 = vfmaq_f64(p0_1, p1_1, r_1);
 
   /* y = e log2(2) + L + log2(1 + r)  */
-  float64x2_t y_0 = vfmaq_f64(lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_0), r_0, q_0)
+  float64x2_t p_0 = vfmaq_f64(c1, r_0, q_0);
+  float64x2_t p_1 = vfmaq_f64(c1, r_1, q_1);
+  float64x2_t y_0 = vfmaq_f64(lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_0), r_0, p_0)
       + e_0;
-  float64x2_t y_1 = vfmaq_f64(lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_1), r_1, q_1)
+  float64x2_t y_1 = vfmaq_f64(lg_log2_fast_pick8_pd(lg_log2_fast_reciprocals.l, j_1), r_1, p_1)
       + e_1;
   if (LIBMGEN_UNLIKELY(vmaxvq_u32((uint32x4_t)(unusual_0 | unusual_1))))
     {

@@ -1,12 +1,12 @@
 /*
  * lg_log2_fast: log2(x) in binary64.
  * Domain: [0x1p-1074, inf]. Special values are as in C17 Annex F.
- * Error: at most 3.380 ULP (proved), when rounding to nearest.
+ * Error: at most 2.924 ULP (proved), when rounding to nearest.
  * The exponent, a table of 8 reciprocals, and a polynomial of degree 11.
  * Error budget in ULP where it is largest, from 0x1p-1074:
- *   0.9863  table reciprocals
- *   0.1843  polynomial and sum, approximation
- *   1.2090  polynomial and sum, roundings
+ *   0.5547  table reciprocals
+ *   0.1885  polynomial and sum, approximation
+ *   1.1797  polynomial and sum, roundings
  *   0.5002  last rounding, in the next binade
  *   0.5000  last rounding
  * The proof takes as given that:
