@@ -11,7 +11,7 @@ from libmgen.api._degrees import read_degree
 from libmgen.api.fit import Constant, Fix, fit_polynomial
 from libmgen.api.request import Request
 from libmgen.catalog import Recipe
-from libmgen.catalog.choice import best_plan, plan_by
+from libmgen.catalog.choice import best_plan, plan_by, recipe_for
 from libmgen.certify.certifier import certify
 from libmgen.certify.scripts import cases_of, proof_scripts
 from libmgen.certify.staged.checker import check_proof
@@ -83,10 +83,17 @@ def build(
 
 def build_request(request: Request, recipe: Recipe | None = None) -> BuildResult:
     if target := request.target():
-        domain = _domain(request, get_format(request.format or BINARY32), target.unit)
+        format, function = get_format(request.format or BINARY32), as_function(request.formula)
+        outside = request.outside or "nan"
+        standard = request.on is None and (recipe or recipe_for(function, format, target, outside))
+        if standard:  # it knows its own domain, which may have poles between the inputs
+            whole = standard.domain(format)
+            domain = Domain(function, format, *whole, whole, target.unit, outside)
+        else:
+            domain = _domain(request, format, target.unit)
         wanted = request.name, domain, target, request.preferences()
         plan = best_plan(*wanted) if recipe is None else plan_by(recipe, *wanted)
-        if request.on is None and (domain.bounded_below or domain.bounded_above):
+        if request.on is None and not standard and (domain.bounded_below or domain.bounded_above):
             ends = f"{decimal(domain.lo, 6)} to {decimal(domain.hi, 6)}"
             note = f"The widest interval on which the formula is defined is {ends}."
             plan = replace(plan, explanation=(note, *plan.explanation))

@@ -6,7 +6,9 @@ from dataclasses import replace
 from libmgen.catalog import FUNCTIONS
 from libmgen.catalog.recipe import FORMATS, Recipe
 from libmgen.errors import InputError, TargetMissed
-from libmgen.formula import parse_formula
+from libmgen.formats import Format
+from libmgen.formula import Function, parse_formula
+from libmgen.kernel.kernel import Outside
 from libmgen.kernel.program import Op, Program
 from libmgen.plan.cost import profile
 from libmgen.plan.domain import Domain
@@ -14,10 +16,16 @@ from libmgen.plan.planner import Plan, plan_briefly, plan_kernel
 from libmgen.plan.target import Preferences, Target
 
 
+def recipe_for(
+    function: Function, format: Format, target: Target, outside: Outside
+) -> Recipe | None:
+    recipes = (r for r in FUNCTIONS.values() if parse_formula(r.formula) == function)
+    return next(recipes, None) if _suits(format, target, outside) else None
+
+
 def best_plan(name: str, domain: Domain, target: Target, preferences: Preferences) -> Plan:
     """A recipe's kernel if there is one, unless the planner soon finds a cheaper one."""
-    recipes = (r for r in FUNCTIONS.values() if parse_formula(r.formula) == domain.function)
-    if (recipe := next(recipes, None)) and _suits(domain, target):
+    if recipe := recipe_for(domain.function, domain.format, target, domain.outside):
         try:
             plan = plan_by(recipe, name, domain, target, preferences)
         except TargetMissed:
@@ -33,7 +41,7 @@ def plan_by(
 ) -> Plan:
     if parse_formula(recipe.formula) != domain.function:
         raise InputError(f"the recipe is for {recipe.formula}, not for {domain.function.text}")
-    if not _suits(domain, target):
+    if not _suits(domain.format, target, domain.outside):
         raise InputError("a recipe needs a target in ULP, binary32 or binary64, and no clamping")
     on = domain.lo, domain.hi
     plan = recipe.plan(domain.format, target.value, name, on=on, fma=preferences.fma)
@@ -42,8 +50,8 @@ def plan_by(
     return plan
 
 
-def _suits(domain: Domain, target: Target) -> bool:
-    return target.unit == "ulp" and domain.format in FORMATS and domain.outside != "clamp"
+def _suits(format: Format, target: Target, outside: Outside) -> bool:
+    return target.unit == "ulp" and format in FORMATS and outside != "clamp"
 
 
 def _cost(plan: Plan, preferences: Preferences) -> float:

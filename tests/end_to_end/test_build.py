@@ -105,8 +105,9 @@ def test_every_public_name_resolves():
     assert all(getattr(libmgen, name) for name in libmgen.__all__)
 
 
-def test_a_recipe_serves_a_function_with_too_many_zeros_to_survey():
-    assert libmgen.build("sin(x)", ulp=3.5, name="k").bound.value <= 3.5
+@pytest.mark.parametrize(("formula", "on"), [("sin(x)", "-1e6:1e6"), ("tan(x)", None)])
+def test_a_recipe_serves_a_function_with_too_many_zeros_to_survey(formula, on):
+    assert libmgen.build(formula, on, ulp=3.5, name="k").bound.value <= 3.5
 
 
 def test_with_no_interval_the_build_says_where_the_formula_is_defined():
