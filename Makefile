@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install test lint wheel-check benchmarks
+.PHONY: install test lint wheel-check benchmarks library verify
 
 install: $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
@@ -24,6 +24,13 @@ wheel-check: install
 benchmarks: $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[bench]"
 	for name in fits rational kernels matrix h2; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+library: install
+	$(BIN)/libmgen lib -o generated
+
+# Full sweeps and proofs of the library: hours, and resumable.
+verify: install
+	$(BIN)/libmgen verify generated
 
 $(BIN)/python:
 	python3 -m venv .venv

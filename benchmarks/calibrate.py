@@ -4,6 +4,7 @@ Run it on a quiet machine: python benchmarks/calibrate.py. The weights go in lib
 """
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -39,7 +40,7 @@ def cores(format, rng):
         most = rng.choice([1, 8, 8, 16, 16, 32, 32, 64, 256, 1024])
         layouts = [e for e in regular_layouts(domain, shape, True) if most // 2 < e.count <= most]
         layout = rng.choice(layouts)
-        if index % 6 in (0, 3) and 1 < most <= 64:
+        if index % 6 in (0, 3) and 1 < most <= 256:
             layout = Listed(format, [LO + (HI - LO) * k / most for k in range(most)], HI)
         form = rng.choice(forms(format, shape, Preferences()))
         design = sketch(shape, layout, form, Needs(rng.randint(3, format.precision // 4 + 3)))
@@ -49,6 +50,20 @@ def cores(format, rng):
             scheme = load_scheme("horner-fma", format=work, powers=range(terms))
             parts = [(scheme, [Fraction(k + first, 8) for k in range(terms)]) for first in (3, 20)]
             yield Whole(Shape(LO, HI), tuple(parts)).write
+
+
+def scrambled(program, rng):
+    """Equal columns would let the compiler read just one."""
+
+    def rows(table):
+        shape = len(table.rows), len(table.columns)
+        return tuple(
+            tuple(Fraction(rng.randint(64, 255), 512) for _ in range(shape[1]))
+            for _ in range(shape[0])
+        )
+
+    tables = (t if t.name == "starts" else replace(t, rows=rows(t)) for t in program.tables)
+    return replace(program, tables=tuple(tables))
 
 
 def report(name, features, times, present):
@@ -68,7 +83,9 @@ def main():
     rng, groups = random.Random(0), []
     for format in (BINARY32, BINARY64):
         builders = ((Builder(format), core) for core in cores(format, rng))
-        groups.append([Kernel("k", b.finish(*core(b)), LO, HI) for b, core in builders])
+        groups.append(
+            [Kernel("k", scrambled(b.finish(*core(b)), rng), LO, HI) for b, core in builders]
+        )
     profiles = [profile(kernel.program) for kernels in groups for kernel in kernels]
 
     def measured(preferences):

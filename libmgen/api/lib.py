@@ -109,7 +109,9 @@ def _build(member: Member) -> BuildResult:
     try:
         plan = make(member.function, format, member.ulp, name)
         function = parse_formula(member.formula)
-        result = result_of(request.as_json(), function, plan, request.fingerprint())
+        result = result_of(
+            request.as_json() | {"library": member.function}, function, plan, request.fingerprint()
+        )
     except LibmgenError as error:
         raise type(error)(f"{member.name}: {error}") from None
     if result.bound.value >= member.ulp:

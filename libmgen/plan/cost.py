@@ -11,21 +11,22 @@ from libmgen.formats import BINARY32, BINARY64, Format
 from libmgen.kernel.program import Kind, Node, Op, Program, Type
 from libmgen.plan.target import Preferences
 
-# Nanoseconds an element, for each unit of the features below.
+# Nanoseconds an element, for each unit of the features below. In the timed kernels a square root
+# hides behind other work, so it is charged as the division whose unit it shares.
 THROUGHPUT = {
     "avx2": {
-        "loop": 0.03, "arithmetic": 0.018, "logic": 0.012, "convert": 0.03, "divide": 0.11,
-        "root": 0.17, "permute": 0.03, "row": 0.1, "transpose": 0.15, "gather": 0.45, "far": 0.05,
+        "arithmetic": 0.0149, "logic": 0.0289, "convert": 0.0219, "divide": 0.055, "root": 0.055,
+        "permute": 0.019, "row": 0.2219, "transpose": 0.2321, "gather": 0.4882, "far": 0.0005,
     },
     "avx512": {
-        "loop": 0.03, "arithmetic": 0.017, "logic": 0.010, "convert": 0.03, "divide": 0.11,
-        "root": 0.17, "permute": 0.015, "row": 0.1, "transpose": 0.15, "gather": 0.45, "far": 0.05,
+        "arithmetic": 0.0142, "logic": 0.0198, "convert": 0.0385, "divide": 0.0546, "root": 0.0546,
+        "permute": 0.0097, "row": 0.2018, "transpose": 0.1997, "gather": 0.262, "far": 0.0162,
     },
 }  # fmt: skip
 # Nanoseconds for each operation on the longest chain of the scalar function.
 LATENCY = {
-    "call": 2.0, "arithmetic": 1.0, "logic": 0.4, "convert": 1.0, "divide": 3.3, "root": 5.0,
-    "bits": 1.2, "lookup": 2.0,
+    "call": 1.2339, "arithmetic": 1.1833, "logic": 0.6507, "convert": 1.0554, "divide": 4.5602,
+    "root": 9.271, "bits": 0.1448, "lookup": 1.9763,
 }  # fmt: skip
 
 _FIRST_CACHE_BYTES = 24 * 1024
@@ -84,7 +85,7 @@ class Profile:
 
 
 def profile(program: Program) -> Profile:
-    work = Counter({"loop": 1})
+    work = Counter[str]()
     for node in program.nodes:
         kind = _KINDS.get(node.op, "logic")
         if node.op not in _FREE and kind not in ("bits", "lookup"):

@@ -54,6 +54,8 @@ class Record:
     def command(self) -> str:
         if self.request.get("formula") is None:
             return "libmgen.build, from a Python function"
+        if function := self.request.get("library"):
+            return f"libmgen lib -o generated --only {function}"
         if self.request.get("recipe"):
             return "libmgen.build, from a recipe in Python"
         words = ["libmgen", "build", str(self.request["formula"])]
