@@ -20,7 +20,7 @@ from libmgen.plan.layouts import Computed
 from libmgen.plan.options import regular_layouts
 from libmgen.plan.shape import Shape
 
-GELU = "x/2*erfc(-x/sqrt(2))"
+GELU = "erfc(-x/sqrt(2))*x/2"  # spelled so that the planner gets it, not the recipe
 SMALL = {"max_table_bytes": 1500}
 
 
@@ -32,7 +32,8 @@ def built(formula, on=None, **options):
 @pytest.mark.parametrize(
     ("formula", "on", "options", "says"),
     [
-        (GELU, "-12:12", {"ulp": 2}, "the result is x"),
+        (GELU, "-12:12", {"ulp": 2}, "pieces"),
+        ("x/(1 + exp(-x))", "4:inf", {"ulp": 2}, "the result is x"),
         ("-tanh(x)", None, {"ulp": 1}, "odd"),
         ("besselj(0, x)", "-6:6", {"ulp": 1, **SMALL}, "2 zeros"),
         ("sin(pi*x)/(pi*x)", "-1.5:1.5", {"ulp": 2, **SMALL}, "even"),
