@@ -69,7 +69,7 @@ def plain_fractions(b: Array, points: Array) -> Array:
     """1/q and s/q for each denominator q: column k is the derivative of log q by b[k]."""
     s, paired = points[:, None], len(b) // 2 * 2
     quadratics = (s + b[1:paired:2]) * s + b[0:paired:2]
-    fractions = 1 / np.hstack([quadratics.repeat(2, axis=1), s + b[paired:]])
+    fractions: Array = 1 / np.hstack([quadratics.repeat(2, axis=1), s + b[paired:]])
     fractions[:, 1::2] *= s
     return fractions
 
