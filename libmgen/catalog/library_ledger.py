@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from libmgen._text import read_text
 from libmgen.catalog.library import Member
+from libmgen.emit._render import LICENCE_LINE
+from libmgen.emit.c_editions import hashes_of_the_same_code
 from libmgen.errors import InputError
 
 FILE_NAME = "verified.json"
@@ -31,12 +33,16 @@ class Ledger:
         self._kernels = _read(path) if path.exists() else {}
 
     def passed(self, member: Member, step: Step) -> Entry | None:
-        """What the step found, if it passed on the files as they are now."""
+        """What the step found, if it passed on the code and the certificate as they are now."""
         entry = self._kernels.get(member.name, {}).get(step, {})
         whole = all(type(entry.get(key)) is kind for key, kind in _FIGURES[step].items())
         if not whole or not member.allows(entry.get("worst_ulp", 0)):
             return None
-        return entry if self.hashes(member, step).items() <= entry.items() else None
+        code = hashes_of_the_same_code(self._text(member, "c"), member.name)
+        same = any(
+            (self.hashes(member, step) | {"c_sha256": c}).items() <= entry.items() for c in code
+        )
+        return entry if same else None
 
     def record(self, member: Member, step: Step, entry: Entry | None) -> None:
         """An entry holds the `hashes` from before the step ran. None forgets an earlier pass."""
@@ -46,17 +52,17 @@ class Ledger:
 
     def hashes(self, member: Member, step: Step) -> Entry:
         """A proof is about the certificate as well as the C."""
-        texts = {
-            suffix: read_text(self._directory / f"{member.stem}.{suffix}")
-            for suffix in (["c", "json"] if step == "prove" else ["c"])
-        }
         return {
-            f"{k}_sha256": hashlib.sha256(text.encode()).hexdigest() for k, text in texts.items()
+            f"{suffix}_sha256": hashlib.sha256(self._text(member, suffix).encode()).hexdigest()
+            for suffix in (["c", "json"] if step == "prove" else ["c"])
         }
 
     def text(self) -> str:
         document = {"format_version": _FORMAT_VERSION, "kernels": self._kernels}
-        return json.dumps(document, indent=2, sort_keys=True) + "\n"
+        return json.dumps(document | {"licence": LICENCE_LINE}, indent=2, sort_keys=True) + "\n"
+
+    def _text(self, member: Member, suffix: str) -> str:
+        return read_text(self._directory / f"{member.stem}.{suffix}")
 
 
 def _read(path: Path) -> dict[str, dict[str, Entry]]:

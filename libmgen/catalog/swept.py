@@ -1,10 +1,10 @@
 """Remembers the rules with which each binary32 standard function passed its sweep.
 
-Finding them takes up to a minute and a compiler. An entry counts only while it gives the very C
-that was swept, so a changed recipe is swept again. `make library` renews the file.
+Finding them takes up to a minute and a compiler. An entry counts only while it gives the very code
+that was swept, in any edition of the C, so a changed recipe is swept again. `make library` renews
+the file.
 """
 
-import hashlib
 import json
 import sys
 from dataclasses import replace
@@ -17,6 +17,7 @@ from libmgen._text import write_atomically
 from libmgen.catalog import FUNCTIONS
 from libmgen.catalog.correctly_rounded import standard_candidate, whole_domain
 from libmgen.emit.c import emit_c
+from libmgen.emit.c_editions import hashes_of_the_same_code
 from libmgen.formats import BINARY32, Format
 from libmgen.kernel.close_calls import Action, Rounding
 from libmgen.plan.correct import Candidate, settle
@@ -38,7 +39,7 @@ def remembered(function: str, candidate: Candidate) -> Rounding | None:
         return None
     rules = tuple((int(start, 16), Action[action]) for start, action in entry["rules"].items())
     rounding = replace(candidate.rounding(from_hex(entry["margin"])), rules=rules)
-    return rounding if _digest(candidate, rounding) == entry["c_sha256"] else None
+    return rounding if entry["c_sha256"] in _hashes(candidate, rounding) else None
 
 
 def renew(function: str) -> None:
@@ -47,7 +48,7 @@ def renew(function: str) -> None:
     if remembered(function, candidate) is None:
         rounding = settle("swept", domain, candidate)
         entry = {
-            "c_sha256": _digest(candidate, rounding),
+            "c_sha256": _hashes(candidate, rounding)[0],
             "margin": to_hex(rounding.margin),
             "rules": {f"{start:#010x}": action.name for start, action in rounding.rules or ()},
         }
@@ -60,9 +61,9 @@ def _entries() -> dict[str, Any]:
     return entries
 
 
-def _digest(candidate: Candidate, rounding: Rounding) -> str:
+def _hashes(candidate: Candidate, rounding: Rounding) -> tuple[str, ...]:
     source = emit_c(candidate.write(rounding), "swept", ()).source
-    return hashlib.sha256(source.encode()).hexdigest()
+    return hashes_of_the_same_code(source, "swept")
 
 
 if __name__ == "__main__":

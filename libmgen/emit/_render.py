@@ -6,6 +6,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from libmgen._resources import resource_directory
 
+# Of generated files. It asks nothing of those who ship them.
+LICENCE_LINE = "SPDX-License-Identifier: 0BSD"
+
 
 @cache
 def _environment() -> Environment:
@@ -19,4 +22,4 @@ def _environment() -> Environment:
 
 
 def render(template: str, /, **values: object) -> str:
-    return _environment().get_template(template).render(**values)
+    return _environment().get_template(template).render({"licence": LICENCE_LINE} | values)

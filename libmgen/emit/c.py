@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from libmgen.emit._render import render
+from libmgen.emit.c_editions import C_EDITION
 from libmgen.emit.c_listing import lay_out
 from libmgen.emit.c_mpfr import MpfrWriter, table_definition
 from libmgen.emit.c_names import Names, check_name
@@ -44,9 +45,11 @@ class CSource:
     arity: int = 1
 
 
-def emit_c(program: Program, name: str, summary: Sequence[str]) -> CSource:
+def emit_c(
+    program: Program, name: str, summary: Sequence[str], edition: int = C_EDITION
+) -> CSource:
     """NAME.c and NAME.h, with the summary's lines in their opening comments."""
-    values = template_values(program, name, INSTRUCTION_SETS)
+    values = template_values(program, name, INSTRUCTION_SETS, edition)
     values["comment"] = opening_comment(summary or [name])
     return CSource(
         finished(render("c/kernel.c.j2", **values)),
@@ -88,7 +91,7 @@ def needs_mpfr(program: Program) -> bool:
 
 
 def template_values(
-    program: Program, name: str, targets: Sequence[InstructionSet]
+    program: Program, name: str, targets: Sequence[InstructionSet], edition: int = C_EDITION
 ) -> dict[str, object]:
     check_name(name)
     _check_outputs(program)
@@ -105,6 +108,7 @@ def template_values(
     vectors = [VectorWriter(listing, name, tables, target, scope.copy()) for target in targets]
     formats = {node.type for node in program.nodes if isinstance(node.type, Format)}
     return {
+        "edition": edition,
         "name": name,
         "format": program.format,
         "type": INTERFACE_TYPES.get(program.format),

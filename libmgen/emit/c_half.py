@@ -11,12 +11,13 @@ from libmgen.kernel.halves import widened
 from libmgen.kernel.program import Program
 
 
-def emit_half_c(program: Program, name: str, summary: Sequence[str]) -> CSource:
+def emit_half_c(program: Program, name: str, summary: Sequence[str], edition: int) -> CSource:
     """As `emit_c`, which serves any program that has no binary32 counterpart."""
-    plain, wide = emit_c(program, name, summary), widened(program)
-    if wide is None:
+    plain, wide = emit_c(program, name, summary, edition), widened(program)
+    if wide is None or edition == 1:
         return plain
-    values = template_values(wide, name, [_converting(target) for target in INSTRUCTION_SETS])
+    targets = [_converting(target) for target in INSTRUCTION_SETS]
+    values = template_values(wide, name, targets, edition)
     values |= {"comment": opening_comment(summary or [name]), "type": "uint16_t"}
     return replace(plain, source=finished(render("c/half.c.j2", half=program.format, **values)))
 

@@ -9,7 +9,9 @@ from typing import Any, TypeVar, get_args
 from libmgen._exact import from_hex, to_hex
 from libmgen.certify.certificate import Cell, Certificate
 from libmgen.certify.staged.steps import StagedCertificate
+from libmgen.emit._render import LICENCE_LINE
 from libmgen.emit.c import check_name
+from libmgen.emit.c_editions import C_EDITIONS
 from libmgen.errors import InputError
 from libmgen.formats import BINARY32, Format, get_format
 from libmgen.kernel.kernel import CORRECT_ROUNDING, Bound, Evidence, Kernel, Outside, Unit
@@ -21,7 +23,6 @@ from libmgen.store.record import Record
 
 FORMAT_VERSION = 1
 
-_C_EDITIONS = (1, 2)
 _T = TypeVar("_T")
 
 
@@ -29,6 +30,7 @@ def encode(record: Record, hashes: Mapping[str, str]) -> str:
     kernel, bound = record.kernel, record.certificate.bound
     document = {
         "format_version": FORMAT_VERSION,
+        **({"licence": LICENCE_LINE} if record.c_edition >= 3 else {}),
         "request": record.request,
         "fingerprint": record.fingerprint,
         "function": record.function,
@@ -78,7 +80,7 @@ def decode(text: str) -> tuple[Record, dict[str, str]]:
         function, request = _typed(document["function"], str), _typed(document["request"], dict)
         hashes = {_file_name(name): _typed(h, str) for name, h in document["files"].items()}
         fingerprint = _typed(document["fingerprint"], str)
-        if (edition := _typed(document.get("c_edition", 1), int)) not in _C_EDITIONS:
+        if (edition := _typed(document.get("c_edition", 1), int)) not in C_EDITIONS:
             raise InputError(f"c_edition {edition} needs a newer libmgen")
         record = Record(request, fingerprint, function, kernel, certificate, explanation, edition)
         return record, hashes
