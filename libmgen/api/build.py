@@ -154,9 +154,8 @@ def result_of(
         survey = domain.survey if domain else function.survey(kernel.lo, kernel.hi, zeros=zeros)
         cases = cases_of(kernel, function, certificate, survey)
         scripts = proof_scripts(kernel.name, cases, certificate)
-    edition = 2 if kernel.program.format in HALF_FORMATS else 1
     decided = function.text, kernel, certificate, plan.explanation
-    record = Record(request, fingerprint, *decided, edition)
+    record = Record(request, fingerprint, *decided)
     files = kernel_files(record, scripts)
     return BuildResult(kernel.name, certificate.bound, plan.explanation, files)
 
