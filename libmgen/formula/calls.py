@@ -1,28 +1,30 @@
 """Builds the parser's nodes, and checks what each operator and function is given."""
 
 import math
-from collections.abc import Sequence
+import re
 from functools import reduce
 
 from libmgen.errors import InputError
+from libmgen.formula.conventions import Call, TwoMeanings, by_convention
 from libmgen.formula.idioms import IDIOMS
-from libmgen.formula.lexer import MAX_EXPONENT, MAX_LENGTH, OUT_OF_RANGE, Token, error_at
+from libmgen.formula.lexer import MAX_EXPONENT, MAX_LENGTH, OUT_OF_RANGE, Token, ambiguous, error_at
 from libmgen.formula.names import BESSEL, FUNCTIONS, find_function, look_up
-from libmgen.formula.tree import COMPARISONS, PI, Node, reduce_tree
+from libmgen.formula.printers import to_text
+from libmgen.formula.tree import COMPARISONS, Node, number, reduce_tree
 
-_NORMALISED_SINC = {"np", "numpy", "jnp", "scipy", "special", "torch", "cp", "cupy", "sc"}
-_BASE_COMES_LAST = {"math", "cmath", "mp", "mpmath", "sympy"}
-MODULES = _NORMALISED_SINC | _BASE_COMES_LAST | {"sp", "std", "numbers", "mathf", "gmpy2", "boost"}
-MODULES |= {"tf", "nn", "functional", "f", "f32", "f64", "consts", "libm"}
+_LOG_TO_A_BASE = re.compile(r"log_([2-9]|[1-9]\d{1,8}|e)")
+_REMAINDER = re.compile("remainder[fl]?")
 _ARITY_HINTS = {
     "log": "; for base b write log(x)/log(b)",
     "atan": "; try atan2(y, x)",
+    "heaviside": "; the second is the value at 0",
     **{name: f", as in {name}(0, x)" for name in BESSEL},
 }
 
 
 def is_function(word: str) -> bool:
-    return bool(find_function(word) or look_up(word, IDIOMS))
+    known = find_function(word) or look_up(word, IDIOMS) or _LOG_TO_A_BASE.fullmatch(word)
+    return bool(known or _REMAINDER.fullmatch(word))
 
 
 def is_condition(node: Node) -> bool:
@@ -77,27 +79,26 @@ class Builder:
         """A product without a sign; `token` starts the right factor."""
         last = left.args[-1] if left.op in ("*", "neg") else left
         if token.kind in ("frac", "fraction") and last.op == "number" and right.rational:
-            raise self.error(token, "this is ambiguous; put + or * before the fraction")
+            whole, part = (to_text(node) for node in (last, right))
+            both = f"({whole} + {part})", f"{whole}*({part})"
+            raise ambiguous(self.text, token.position, *both, "+ or * before the fraction")
         return self.binary("*", token, left, right)
 
-    def call(
-        self, token: Token, modules: Sequence[str], word: str, bracket: str, args: list[Node]
-    ) -> Node:
-        name = find_function(word)
-        if name is None:
-            return self._idiom(token, word, args)
-        mathematica = bracket == "[" and word[0].isupper()
-        if name == "sinc" and _NORMALISED_SINC.intersection(modules):
-            args[0] = PI * self.numeric(args[0], token)
-        elif word == "Round":  # Mathematica rounds ties to even
-            name = "rint"
-        elif name == "atan" and len(args) == 2 and mathematica:
-            name, args = "atan2", args[::-1]
-        elif name == "log" and len(args) == 2 and (mathematica or _BASE_COMES_LAST & {*modules}):
-            logarithms = [self._function(token, name, [arg]) for arg in args]
-            top, bottom = logarithms[::-1] if mathematica else logarithms
-            return top / bottom
-        return self._function(token, name, args)
+    def call(self, token: Token, call: Call, args: list[Node]) -> Node:
+        name = find_function(call.word)
+        if name is None and (base := _LOG_TO_A_BASE.fullmatch(call.word)):
+            natural = self._function(token, "log", args)
+            return natural if base[1] == "e" else natural / Node("log", number(int(base[1])))
+        if _REMAINDER.fullmatch(call.word):
+            name = "remainder"
+            self._check_arity(token, name, 2, [self.numeric(arg, token) for arg in args])
+        if not any(map(is_condition, args)):
+            try:
+                if special := by_convention(call, name or call.word.lower(), args):
+                    return special
+            except TwoMeanings as meanings:
+                raise ambiguous(self.text, token.position, *meanings.args) from None
+        return self._function(token, name, args) if name else self._idiom(token, call.word, args)
 
     def _idiom(self, token: Token, word: str, args: list[Node]) -> Node:
         rule = look_up(word, IDIOMS)

@@ -11,7 +11,7 @@ from libmgen.formula.blackbox import BlackBox
 from libmgen.formula.branch import resolve
 from libmgen.formula.enclosure import enclose
 from libmgen.formula.function import Function, Survey
-from libmgen.formula.parser import parse_tree
+from libmgen.formula.parser import parse_tree, read_formula
 from libmgen.formula.point import value_at, values_at
 from libmgen.formula.printers import to_text
 from libmgen.formula.program import compile_tree, from_fmpq
@@ -79,7 +79,11 @@ class Formula(Function):
 
 
 def parse_formula(text: str) -> Formula:
-    formula = Formula(parse_tree(text))
+    return _storable(parse_tree(text), text)
+
+
+def _storable(tree: Node, text: str) -> Formula:
+    formula = Formula(tree)
     if formula.text != text:
         parse_tree(formula.text)  # the canonical text is stored, so it too must be within limits
     return formula
@@ -89,7 +93,7 @@ def as_function(f: str | Callable[[Any], Any] | Function) -> Function:
     if isinstance(f, Function):
         return f
     if isinstance(f, str):
-        return parse_formula(f)
+        return _storable(read_formula(f).tree, f)
     if callable(f):
         return BlackBox(f)
     raise InputError(f"expected a formula or a callable, but got {f!r:.80}")

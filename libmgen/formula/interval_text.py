@@ -2,7 +2,7 @@
 
 import re
 
-from libmgen.formula.lexer import check_length, error_at
+from libmgen.formula.lexer import LEFT_BAR, RIGHT_BAR, check_length, error_at
 from libmgen.formula.pasted import without_dressing
 
 _VARIABLE = r"\\?[a-zA-Z\u0391-\u03c9]\w*"
@@ -18,7 +18,7 @@ _PIECE = re.compile(r"::|\.\.| to |.", re.DOTALL)
 def split_interval(source: str) -> list[str]:
     """The text of the lower and of the upper end; empty if there are not two."""
     check_length(source)
-    text = " ".join(without_dressing(source).split())
+    text = " ".join(re.sub(f"[{LEFT_BAR}{RIGHT_BAR}]", "|", without_dressing(source)).split())
     if ends := _from_inequality(text):
         return ends
     if lead := _LEAD.match(text):

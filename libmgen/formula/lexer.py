@@ -1,7 +1,9 @@
 """Splits a formula into tokens, and reads its literals exactly."""
 
 import re
+import textwrap
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -12,10 +14,27 @@ MAX_LENGTH = 20_000
 MAX_DIGITS = 2_000
 MAX_EXPONENT = 65_536  # literals and powers of literals lie within 2^-this and 2^this
 
-RAISED_LETTERS = "\u02e3\u1d57\u1dbb"
-_SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
-_SUPERSCRIPTS += "\u207d\u207e\u141f" + RAISED_LETTERS
-LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789+-()/xtz")
+LEFT_BAR, RIGHT_BAR = "\u2e20\u2e21"  # stand for \left| and \right|, or \lvert and \rvert
+
+_LOWERED = {
+    code: lowered.replace("\u2212", "-")
+    for block in (
+        (0xB2, 0xBA),
+        (0x2B0, 0x2E5),
+        (0x1D2C, 0x1DC0),
+        (0x2070, 0x2080),
+        (0x2C7D, 0x2C7E),
+    )
+    for code in range(*block)
+    if unicodedata.decomposition(chr(code)).startswith("<super>")
+    and len(lowered := unicodedata.normalize("NFKC", chr(code))) == 1
+} | {0x141F: "/"}
+_SUPERSCRIPTS = "".join(map(chr, _LOWERED))
+GREEK = {
+    letter: name.capitalize() if letter.isupper() else name
+    for letter in map(chr, (*range(0x391, 0x3A2), *range(0x3A3, 0x3AA), *range(0x3B1, 0x3CA)))
+    if (name := unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"))
+}
 _SIGNS = {
     **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"),
     **dict.fromkeys("\u00d7\u00b7\u22c5\u2217\u2219\u2062", "*"),
@@ -32,34 +51,40 @@ _SIGNS = {
 _SIGNS |= {"&&": "and", "&": "and", "\u2227": "and", "\u2228": "or", "\u2a7d": "<=", "\u2a7e": ">="}
 _SIGNS |= {"\u221a": "sqrt", "\u221b": "cbrt", "\u2308": "lceil", "\u2309": "rceil"}
 _SIGNS |= {"\u230a": "lfloor", "\u230b": "rfloor"}
-_WORDS = {"\u03c0": "pi", "\u0393": "gamma"}
+_SIGNS |= dict.fromkeys(("\u2223", LEFT_BAR, RIGHT_BAR), "|")
 _LATEX_SIGNS = {
     **dict.fromkeys(("cdot", "times", "ast"), "*"),
     **dict.fromkeys(("frac", "dfrac", "tfrac", "cfrac"), "frac"),
-    **dict.fromkeys(("vert", "lvert", "rvert"), "|"),
+    **dict.fromkeys(("vert", "mid"), "|"),
     **{name: name for name in ("sqrt", "lfloor", "rfloor", "lceil", "rceil")},
     **{"le": "<=", "leq": "<=", "ge": ">=", "geq": ">=", "ne": "!=", "neq": "!=", "div": "/"},
 }
 _SUFFIX = r"(?:(?:_?f32|_?f64|[fl])(?![a-z0-9_]))?"
 _TOKEN = re.compile(
     rf"""(?P<hex>0x(?P<nibbles>[0-9a-f]+\.?[0-9a-f]*|\.[0-9a-f]+)(?:p(?P<two>[+-]?\d+){_SUFFIX})?)
+      | 0b(?P<bits>[01]+)\b
       | (?P<decimal>(?P<digits>\d+(?:_\d+)*\.?\d*|\.\d+)(?:`+[\d.]*)?
-            (?:(?:e|\*\^)(?P<ten>[+-]?\d+)|b(?P<binary>[+-]?\d+))?{_SUFFIX})
+            (?:(?:e|\*\^)(?P<ten>[+-]?\d+)|b(?P<binary>[+-]?\d+))?(?P<suffix>{_SUFFIX}))
       | \\(?:operatorname|mathrm|mathit|text)\s*\{{\s*(?P<upright>\w+)\s*\}}
       | \\\[(?P<named>[a-z]+)\]
-      | (?P<indexed>\\?[a-z]+_(?:\{{\d+\}}|\d(?<=\\log_\d)))
+      | (?P<indexed>\\?[a-z]+_(?:\{{(?:\d+|e)\}}|[\de](?<=\\log_.)))
       | \\(?P<command>[a-z]+)
       | (?P<name>(?:::)?[a-z_]\w*(?:(?:\.|::)[a-z_]\w*)*|[\u0391-\u03c9])
       | (?P<superscript>[{_SUPERSCRIPTS}]+)
       | (?P<fraction>[\u00bc-\u00be\u2150-\u215e])
-      | (?P<sign>\*\*|\.[*/^]|[<>=!]=|&&|//|(?<=\s)\|\|(?=\s)|\S)""",
+      | (?P<sign>\*\*|\.[*/^]|[<>=!]=|&&|//|\S)""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
+_RAISES = re.compile(rf"\s*(?:[\^{_SUPERSCRIPTS}]|\*\*)")
+
+NumberEnd = Callable[[re.Match[str]], int]
 
 
 @dataclass(frozen=True)
 class Token:
-    kind: str  # "number", "fraction", "name", "superscript", "end", or a sign in its plain form
+    """`kind` is number, fraction, variable, name, superscript, end, or a sign in its plain form."""
+
+    kind: str
     text: str
     position: int
     value: Fraction = Fraction(0)
@@ -72,55 +97,83 @@ def error_at(text: str, position: int, message: str) -> InputError:
     return InputError(f"{message}\n    {shown}\n    {' ' * (position - start)}^")
 
 
+def ambiguous(text: str, position: int, first: str, second: str, form: str = "") -> InputError:
+    """An error that shows both readings, each as it can be written, after their general `form`."""
+    first, second = (
+        textwrap.shorten(reading, 150, placeholder="...") for reading in (first, second)
+    )
+    advice = f"{form}: here {first} or {second}" if form else f"{first} or {second}"
+    return error_at(text, position, f"this is ambiguous; write {advice}")
+
+
 def check_length(text: str) -> None:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
 
 
-def tokenize(text: str, plain: str, start: int = 0) -> list[Token]:
-    """The tokens of `plain`, which is `text` in plain characters with some parts blanked."""
-    matches = _TOKEN.finditer(plain, start)
-    tokens = [token for match in matches for token in _tokens(text, match)]
+def tokenize(
+    text: str, plain: str, declared: str | None = None, number_end: NumberEnd | None = None
+) -> list[Token]:
+    """The tokens of `plain`, which is `text` in plain characters with some parts blanked.
+
+    The name `declared` is the variable wherever it stands. `number_end` may cut a number short.
+    """
+    own = declared and re.compile(
+        rf"{re.escape(declared)}(?!(?<=\w)\w|(?:\.|::)[a-z])", re.A | re.S
+    )
+    tokens, position = [], 0
+    while match := _TOKEN.search(plain, position):
+        if own and (found := own.match(plain, match.start())) and found.end() >= match.end():
+            tokens.append(Token("variable", found[0], found.start()))
+            position = found.end()
+            continue
+        if number_end and match["decimal"]:
+            match = _TOKEN.match(plain, match.start(), number_end(match)) or match
+        tokens += _tokens(text, match, declared)
+        position = match.end()
     return [*tokens, Token("end", "", len(plain.rstrip()))]
 
 
-def _tokens(text: str, match: re.Match[str]) -> list[Token]:
-    word, position, plain = match[0], match.start(), match.string
-    if match["hex"] or match["decimal"]:
+def _tokens(text: str, match: re.Match[str], declared: str | None) -> list[Token]:
+    word, position = match[0], match.start()
+    if match["hex"] or match["decimal"] or match["bits"]:
         return [Token("number", word, position, _literal(text, match))]
     if match["superscript"]:
-        return _raised(text, word, position)
+        return _raised(text, word, position, declared)
     if match["fraction"]:
         top, bottom = unicodedata.normalize("NFKC", word).split("\u2044")
         return [Token("fraction", word, position, Fraction(int(top), int(bottom)))]
-    if word == "||" and not _joins_conditions(plain[:position], plain[position:]):
-        return [Token("|", "|", position), Token("|", "|", position + 1)]
-    if word in ("and", "or", "||"):
-        return [Token("and" if word == "and" else "or", word, position)]
+    if word in ("and", "or"):
+        return [Token(word, word, position)]
     if sign := _LATEX_SIGNS.get(match["command"]) or (match["sign"] and _SIGNS.get(word, word)):
         return [Token(sign, word, position)]
-    name = match["upright"] or match["command"] or (match["named"] or "").lower()
-    name = name or re.sub(r"^::|[\\{}]", "", word)
-    if re.fullmatch("[xtz]e", name) and re.match(rf"\s*[\^{_SUPERSCRIPTS}]", text[match.end() :]):
-        return [Token("name", name[0], position), Token("name", "e", position + 1)]
-    return [Token("name", _WORDS.get(name, name), position)]
+    if match["upright"] == "e" and "mathit" not in word:  # upright, it is never a variable
+        return [Token("name", "math.e", position)]
+    name = _plain_name(match["upright"] or (match["named"] or "").lower() or word)
+    names = [name]
+    if name[1:] == "e" and name[0] in ("x", "t", "z", declared):
+        names = [*name] if _RAISES.match(match.string, match.end()) else names
+    variable = declared and _plain_name(declared)
+    return [
+        Token("variable" if each == variable else "name", each, position + k)
+        for k, each in enumerate(names)
+    ]
 
 
-def _joins_conditions(before: str, after: str) -> bool:
-    """Whether || between these is C's, and not two bars of absolute values."""
-    compared = all(any(sign in side for sign in "<>=\u2264\u2265") for side in (before, after))
-    return compared and before.count("|") % 2 == 0 and before.rstrip()[-1] not in "?:,(<>=+-*/^"
+def _plain_name(word: str) -> str:
+    """One spelling for theta, \\theta, \\vartheta and the letter itself."""
+    return GREEK.get(word) or re.sub(r"^::|^\\var(?=[a-z]{3})|[\\{}]", "", word)
 
 
-def _raised(text: str, word: str, position: int) -> list[Token]:
-    lowered = word.translate(LOWERED)
+def _raised(text: str, word: str, position: int, declared: str | None) -> list[Token]:
+    lowered = word.translate(_LOWERED)
     if re.fullmatch(r"[+-]?\d{1,9}", lowered):
         return [Token("superscript", word, position, Fraction(lowered))]
-    if re.search(r"[a-z]\d|\d{10}", lowered):
+    if re.search(r"[^\W\d]\d|\d{10}", lowered):
         raise error_at(text, position, "this superscript is ambiguous; write it with ^ and (...)")
-    inner = tokenize(text, " " * position + lowered, position)[:-1]
+    inner = tokenize(text, " " * position + lowered, declared, lambda match: match.end("digits"))
     opening = [Token(sign, word, position) for sign in "^("]
-    return [*opening, *inner, Token(")", word, position)]
+    return [*opening, *inner[:-1], Token(")", word, position)]
 
 
 def plain_character(character: str) -> str:
@@ -134,6 +187,8 @@ def plain_character(character: str) -> str:
 def _literal(text: str, match: re.Match[str]) -> Fraction:
     if len(match[0]) > MAX_DIGITS:
         raise error_at(text, match.start(), f"a number may have at most {MAX_DIGITS} digits")
+    if match["bits"]:
+        return Fraction(int(match["bits"], 2))
     whole, _, part = (match["nibbles"] or match["digits"]).replace("_", "").partition(".")
     radix = 16 if match["hex"] else 10
     twos, tens = int(match["two"] or match["binary"] or 0), int(match["ten"] or 0)

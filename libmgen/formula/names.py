@@ -95,7 +95,7 @@ FUNCTIONS: dict[str, Name] = {
     "ceil": _both("ceil", "ceiling"),
     "trunc": Name("integerpart", c="trunc"),
     "round": Name("lround llround", c="round"),
-    "rint": Name("nearbyint roundeven nearestint lrint llrint", c="rint"),
+    "rint": Name("nearbyint roundeven nearestint lrint llrint around", c="rint"),
     "logb": Name(
         "ilogb", c="logb", definition=lambda u: Node("floor", Node("log2", Node("abs", u)))
     ),
@@ -152,12 +152,16 @@ def find_function(word: str) -> str | None:
 
 
 def find_constant(word: str) -> Node | None:
+    if word in ("m_e", "E_v"):  # a mass and an energy
+        return None
     key = word.lower()
     key = re.sub(r"_?[fl]$", "", key) if key.startswith("m_") else key.removesuffix("_v")
     return CONSTANTS.get(key)
 
 
 def look_up(word: str, table: Mapping[str, T]) -> T | None:
+    if re.fullmatch(r"modf|log_[a-z]", word.lower()):  # neither mod nor logb
+        return None
     key = word.lower().replace("_", "").removeprefix("builtin")
     return table.get(key) or table.get(re.sub(r"(f(16|32|64|128)?|l)$", "", key))
 

@@ -3,28 +3,66 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from libmgen.errors import InputError
-from libmgen.formula.calls import MODULES, Builder, is_condition, is_function
-from libmgen.formula.lexer import Token, check_length, tokenize
+from libmgen.formula.bars import CLOSE, OPEN, with_bars_resolved
+from libmgen.formula.calls import Builder, is_function
+from libmgen.formula.conventions import MODULES, Call
+from libmgen.formula.dialect import CAST_MARK, Dialect
+from libmgen.formula.lexer import LEFT_BAR, RIGHT_BAR, Token, ambiguous, check_length
 from libmgen.formula.names import find_constant
-from libmgen.formula.pasted import without_dressing, without_heading
+from libmgen.formula.printers import to_text
 from libmgen.formula.suggestions import SIGN_HINTS, for_name, for_prefix
-from libmgen.formula.tree import COMPARISONS, ONE, PI, TWO, Node, X, number
+from libmgen.formula.tree import COMPARISONS, ONE, PI, TWO, E, Node, X, number
+from libmgen.formula.variable import IMAGINARY_UNITS, Source, is_letter, read_source
 
 MAX_DEPTH = 120
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_FENCES = {"|": ("|", "abs"), "lfloor": ("rfloor", "floor"), "lceil": ("rceil", "ceil")}
+_FENCES = {OPEN: (CLOSE, "abs"), "lfloor": ("rfloor", "floor"), "lceil": ("rceil", "ceil")}
+_RAISED = ("^", "superscript")
 _PREFIXES = ("sqrt", "cbrt", "frac")
-_LONG_VARIABLES = {"theta", "phi", "omega", "_x_"}
+_WHOLE_IN_C = re.compile(r"(?:0[xX][\da-fA-F]+\b|[\d \t\r\n()+\-*/lL])+")
+_LIKE_A_PARAMETER = re.compile(r"[a-zA-Z]_?\d|[ab]i|[jyik][nv]|gamma")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A formula's tree, and what its text calls the variable."""
+
+    tree: Node
+    variable: str | None
+
+    def __str__(self) -> str:
+        renamed = self.variable not in (None, "x") and not self.tree.constant
+        return to_text(self.tree) + f", where x is {self.variable}" * renamed
+
+
+def read_formula(text: str, *, imaginary: bool = False) -> Reading:
+    """A formula as a person gave it. `imaginary` allows i and j."""
+    tree, source = _read(text, False, imaginary)
+    if doubt := source.hidden_variable or source.lone_constant:
+        raise doubt
+    return Reading(tree, source.variable)
 
 
 def parse_tree(text: str, *, constant: bool = False, imaginary: bool = False) -> Node:
-    """The tree of a formula. `constant` forbids a variable; `imaginary` allows i and j."""
+    """The tree of any formula, such as a stored one, in which a lone e is the constant.
+
+    `constant` forbids a variable.
+    """
+    tree, source = _read(text, constant, imaginary)
+    if source.hidden_variable and to_text(tree) != text:
+        raise source.hidden_variable
+    return tree
+
+
+def _read(text: str, constant: bool, imaginary: bool) -> tuple[Node, Source]:
     check_length(text)
     try:
-        return _Parser(text, constant, imaginary).formula()
+        parser = _Parser(text, constant, imaginary)
+        return parser.formula(), parser.source
     except RecursionError:
         raise InputError("the formula is nested too deeply") from None
 
@@ -33,11 +71,31 @@ class _Parser(Builder):
     def __init__(self, text: str, constant: bool, imaginary: bool) -> None:
         super().__init__(text)
         self.constant, self.imaginary = constant, imaginary
-        plain = without_dressing(text)
-        plain, self.declared = (plain, None) if constant else without_heading(plain)
-        self.tokens = tokenize(text, plain)
-        self.index = self.depth = self.open_bars = 0
-        self.variable: str | None = None
+        self.source = read_source(text, constant, imaginary)
+        self.dialect = self.source.dialect
+        self.tokens = with_bars_resolved(text, self.source.tokens, MAX_DEPTH)
+        self.index = self.depth = 0
+
+    def written(self, first: int, last: int | None = None) -> str:
+        """The text from the token `first` up to the token `last`, or else up to the next one."""
+        ends = (self.tokens[self.index if k is None else k].position for k in (first, last))
+        return re.sub(f"[{LEFT_BAR}{RIGHT_BAR}]", "|", self.source.plain[slice(*ends)]).strip()
+
+    def ambiguous(self, token: Token, first: str, second: str, form: str = "") -> InputError:
+        return ambiguous(self.text, token.position, first, second, form)
+
+    def next_factor(self) -> str:
+        """The text of the factor that follows, for a message."""
+        start = self.index
+        try:
+            self.factor()
+        except InputError:
+            return "..."
+        return self.written(start)
+
+    def touches(self) -> bool:
+        """Whether no space comes before the next token."""
+        return not self.source.plain[self.next.position - 1].isspace()
 
     @property
     def next(self) -> Token:
@@ -54,12 +112,13 @@ class _Parser(Builder):
     def unexpected(self, wanted: str) -> InputError:
         token = self.next
         found = "the formula ends" if token.kind == "end" else f"found {token.text!r}"
+        found = "found '|'" if token.kind in (OPEN, CLOSE) else found
         hint = f"; {SIGN_HINTS[token.kind]}" if token.kind in SIGN_HINTS else ""
         return self.error(token, f"expected {wanted}, but {found}{hint}")
 
     def expect(self, kind: str) -> None:
         if not self.accept(kind):
-            raise self.unexpected(repr(kind))
+            raise self.unexpected(repr("|" if kind == CLOSE else kind))
 
     @contextmanager
     def nested(self) -> Iterator[None]:
@@ -88,7 +147,7 @@ class _Parser(Builder):
                 then = self.expression()
                 self.expect(":")
                 return self.conditional(token, left, then, self.expression())
-        if token.text == "if":
+        if (token.kind, token.text) == ("name", "if"):
             self.take()
             test = self.logic(self.comparison())
             if self.next.text != "else":
@@ -100,7 +159,7 @@ class _Parser(Builder):
 
     def logic(self, left: Node) -> Node:
         """The conditions that `and` and `or` join to the first."""
-        while token := self.accept("and", "or", *["|"] * is_condition(left)):
+        while token := self.accept("and", "or"):
             right = self.comparison()
             while token.kind != "and" and (inner := self.accept("and")):
                 right = self.joined(inner, right, self.comparison())
@@ -122,46 +181,95 @@ class _Parser(Builder):
             sign, left = (token, left), self.product()
 
     def product(self) -> Node:
-        left, divided = self.factor(), False
+        start, slash = self.index, None
+        left = self.factor()
         while True:
-            token = self.next
+            token, index = self.next, self.index
             if self.accept("*", "/"):
-                divided = token.kind == "/"
+                slash = index if token.kind == "/" else None
                 left = self.binary(token.kind, token, left, self.factor())
-            elif not self.starts_factor() or (token.kind == "|" and is_condition(left)):
+                if slash:
+                    self.check_quotient(start, slash, left)
+            elif not self.starts_factor():
                 return left
-            elif divided:
-                raise self.error(token, "this is ambiguous; write a/(b*c) or (a/b)*c")
+            elif slash:
+                a, b, c = self.written(start, slash), self.written(slash + 1), self.next_factor()
+                raise self.ambiguous(
+                    token, f"{a}/({b}*{c})", f"({a}/{b})*{c}", "a/(b*c) or (a/b)*c"
+                )
             else:
+                self.check_product()
                 left = self.juxtaposed(token, left, self.factor())
+
+    def is_whole_in_c(self, first: int, last: int) -> bool:
+        """Whether these tokens are arithmetic on integer literals, with no cast."""
+        plain, start = self.source.plain, self.tokens[first].position
+        cast = plain[:start].rstrip(" \t\r\n").endswith(CAST_MARK)
+        return not cast and bool(_WHOLE_IN_C.fullmatch(plain, start, self.tokens[last].position))
+
+    def check_quotient(self, start: int, slash: int, quotient: Node) -> None:
+        value = quotient.rational
+        if self.dialect is not Dialect.C or not value or value.denominator == 1:
+            return
+        if self.is_whole_in_c(start, self.index):
+            exact = f"(double){self.written(start)}"
+            whole = f"{to_text(number(int(value)))}, which is what C's division of integers gives"
+            raise self.ambiguous(self.tokens[slash], f"{exact},", whole)
+
+    def check_product(self) -> None:
+        """Refuses what only looks like a product without a sign."""
+        token, last = self.next, self.tokens[self.index - 1]
+        if index := re.match(r"\[(\d+)\]", self.source.plain[token.position : token.position + 9]):
+            raise self.error(token, f"a formula has no arrays; for a product write *{index[1]}")
+        on_a_new_line = "\n" in self.source.plain[last.position : token.position]
+        if on_a_new_line and not self.depth and self.dialect is not Dialect.LATEX:
+            raise self.ambiguous(token, "* between the lines for a product,", "one formula alone")
 
     def starts_factor(self) -> bool:
         """Whether a factor follows with no sign before it, as in 2x."""
         token = self.next
         if token.kind == "name":
             return token.text not in ("if", "else")
-        if token.kind == "|":
-            return not self.open_bars
-        return token.kind in (*_CLOSERS, *_FENCES, *_PREFIXES, "fraction")
+        return token.kind in (*_CLOSERS, *_FENCES, *_PREFIXES, "fraction", "variable")
 
-    def factor(self) -> Node:
+    def factor(self, in_exponent: bool = False) -> Node:
         if token := self.accept("-", "+"):
+            doubled = self.source.plain[token.position - 1 : token.position + 1] == token.kind * 2
+            if doubled and self.dialect is Dialect.C:
+                raise self.ambiguous(token, f"{token.kind}({token.kind}x)", f"(x {token.kind} 1)")
             with self.nested():
-                operand = self.numeric(self.factor(), token)
+                operand = self.numeric(self.factor(in_exponent), token)
             return -operand if token.kind == "-" else operand
+        start = self.index
         base = self.atom()
         if token := self.accept("superscript"):
             power = number(token.value) if token.value >= 0 else -number(-token.value)
             return self.binary("^", token, base, power)
         if token := self.accept("^"):
+            if in_exponent and self.dialect is Dialect.MATLAB:
+                raise self.ambiguous(token, "(a^b)^c as MATLAB reads it,", "a^(b^c)")
+            caret = self.index - 1
             with self.nested():
-                power = self.factor()
-            last = self.tokens[self.index - 1]
-            touching = last.position + len(last.text) == self.next.position
-            if touching and last.kind == "number" and self.starts_factor():
-                raise self.error(self.next, "this is ambiguous; write a^(b*c) or a^b*c")
+                power = self.factor(in_exponent=True)
+            if base is E and self.tokens[start].text == "E" and power.constant:
+                self.check_capital_e(self.tokens[start])
+            self.check_power(start, caret)
             return self.binary("^", token, base, power)
         return base
+
+    def check_power(self, start: int, caret: int) -> None:
+        token, last = self.next, self.tokens[self.index - 1]
+        coefficient = last.kind == "number" or self.source.plain[last.position] == "\u03c0"
+        typeset = self.text[token.position : token.position + 1] == "\\" and len(last.text) == 1
+        if coefficient and self.touches() and self.starts_factor() and not typeset:
+            a, b, c = self.written(start, caret), self.written(caret + 1), self.next_factor()
+            raise self.ambiguous(token, f"{a}^({b}*{c})", f"{a}^{b}*{c}", "a^(b*c) or a^b*c")
+        alone = self.tokens[start - 1].kind in ("(", ",") and token.kind in (")", ",")
+        both = alone and re.fullmatch(r"(\d+) *\^ *(\d+)", self.written(start))
+        if both and self.dialect in (Dialect.C, Dialect.PYTHON):
+            a, b = both.groups()
+            exclusive_or = f"{int(a) ^ int(b)}, which is their exclusive or"
+            raise self.ambiguous(self.tokens[caret], f"pow({a}, {b}),", exclusive_or)
 
     def atom(self) -> Node:
         token = self.next
@@ -169,6 +277,8 @@ class _Parser(Builder):
             return number(token.value)
         if self.accept("fraction"):
             return number(token.value.numerator) / number(token.value.denominator)
+        if self.accept("variable"):
+            return self.variable(token)
         if self.accept("name"):
             return self.named(token)
         if not self.accept(*_CLOSERS, *_FENCES, *_PREFIXES):
@@ -177,10 +287,7 @@ class _Parser(Builder):
             if token.kind in _PREFIXES:
                 return self.prefixed(token)
             closer, name = _FENCES.get(token.kind) or (_CLOSERS[token.kind], "")
-            bars = self.open_bars
-            self.open_bars = token.kind == "|"
             inner = self.expression()
-            self.open_bars = bars
             self.expect(closer)
         return Node(name, self.numeric(inner, token)) if name else inner
 
@@ -195,45 +302,67 @@ class _Parser(Builder):
             index, radicand = self.numeric(self.atom(), token), self.numeric(self.atom(), token)
             name = {TWO: "sqrt", number(3): "cbrt"}.get(index)
             return Node(name, radicand) if name else self.binary("^", token, radicand, ONE / index)
-        return Node(token.kind, self.numeric(self.atom(), token))
+        start = self.index
+        root = Node(token.kind, self.numeric(self.atom(), token))
+        bare = token.text[0] != "\\" and self.index == start + 1
+        if bare and self.touches() and (self.starts_factor() or self.next.kind in _RAISED):
+            after, name, a = self.next, token.kind, self.written(start)
+            b = self.take().text if after.kind == "superscript" else ""
+            b = b or ("^" if self.accept("^") else "*") + self.next_factor()
+            raise self.ambiguous(after, f"{name}({a}{b})", f"{name}({a}){b}")
+        return root
+
+    def variable(self, token: Token) -> Node:
+        name = token.text
+        if is_function(name) and self.next.kind in _CLOSERS:
+            inside = [each.kind for each in self.tokens[self.index + 1 : self.index + 3]]
+            if inside in (["variable", ")"], ["variable", "]"], ["variable", ","]):
+                function = "another name for the variable, to call the function"
+                raise self.ambiguous(token, f"{name}*({name}) for a product,", function)
+        return X
 
     def named(self, token: Token) -> Node:
         *modules, word = re.split(r"\.|::", token.text)
         if unknown := [module for module in modules if module.lower() not in MODULES]:
             raise self.error(token, for_prefix(unknown[0], word))
-        if word.lower() in ("ln2", "ln10") and self.next.kind in _CLOSERS:
-            message = f"this is ambiguous; write log{word[2:]}(x) or log({word[2:]})*x"
-            raise self.error(token, message)
+        called = self.next.kind in _CLOSERS
+        if word.lower() in ("ln2", "ln10") and called:
+            raise self.ambiguous(token, f"log{word[2:]}(x)", f"log({word[2:]})*x")
+        if token.text == "E" and self.next.kind != "^":
+            self.check_capital_e(token)
         if constant := find_constant(word):
             return constant
         if modules and word.lower() == "tau":
             return TWO * PI
-        called = self.next.kind in _CLOSERS
         if word == "Piecewise" and called:
             return self.piecewise(token)
-        if is_function(word) and (called or word != self.declared):
+        if is_function(word):
             power = self.function_power(token)
-            bracket = self.next.kind
-            args = self.arguments() if bracket in _CLOSERS else [self.bare_argument(token)]
-            value = self.call(token, modules, word, bracket, args)
+            call = Call(modules, word, self.next.kind, self.dialect)
+            args = self.arguments() if call.bracket in _CLOSERS else [self.bare_argument(token)]
+            value = self.call(token, call, args)
             return self.binary("^", token, value, power) if power else value
-        if word in ("i", "j", "I") and (self.imaginary or word != self.declared):
-            if self.imaginary:
-                return Node("i")
-            raise self.error(token, "the formula must be real; call the variable x")
-        if self.constant or not (len(word) == 1 or word in (*_LONG_VARIABLES, self.declared)):
-            raise self.error(token, for_name(word, called))
-        if self.variable not in (None, word):
-            raise self.error(
-                token,
-                f"the formula has two variables, {self.variable} and {word}; "
-                "put a number in place of one",
-            )
-        known = word in "xtzs" or word in (self.variable, self.declared)
-        if self.next.kind in ("(", "[") and not known:
-            raise self.error(token, f"{word} is not a function; for a product write {word}*(...)")
-        self.variable = word
-        return X
+        if word in IMAGINARY_UNITS and self.imaginary:
+            return Node("i")
+        raise self.error(token, self.undefined(token, word, called))
+
+    def check_capital_e(self, token: Token) -> None:
+        """Beside a variable, E is Euler's number only in E^x, and for Mathematica and SymPy."""
+        symbolic = re.search(r"\b(sp|sympy)\.", self.source.plain)
+        if not (self.constant or self.dialect is Dialect.MATHEMATICA or symbolic):
+            raise self.ambiguous(token, "exp(1) if E is Euler's number,", "a number in its place")
+
+    def undefined(self, token: Token, word: str, called: bool) -> str:
+        variable = self.source.variable
+        if self.constant or word != token.text or not is_letter(self.text, token):
+            return for_name(token.text if len(word) == 1 else word, called)
+        if self.source.declared:
+            return f"{word} is undefined, as the variable is {variable}; put a number in its place"
+        if word in IMAGINARY_UNITS:
+            return f"the formula must be real, with one variable; put a number in place of {word}"
+        if called and word not in "xtzs":
+            return f"{word} is not a function; for a product write {word}*(...)"
+        return f"the formula has two variables, {variable} and {word}; put a number in place of one"
 
     def function_power(self, token: Token) -> Node | None:
         """The 2 of a typeset sin^2 x. In plain text it is more often a slip."""
@@ -242,29 +371,43 @@ class _Parser(Builder):
             return None
         power = number(sign.value) if sign.kind == "superscript" else None
         if self.text[token.position] == "\\" and not power:
+            if re.fullmatch(r"\d\d", digits := self.next.text):  # LaTeX raises one digit
+                split = f"\\{name}^{{{digits[0]}}} {digits[1]}..."
+                raise self.ambiguous(self.next, f"\\{name}^{{{digits}}}", split)
             with self.nested():
                 power = self.atom()
         if power and power.rational in range(2, 100):
             return power
         if self.next.kind == "-" or (power and power.rational == -1):
             inverse = f"a{name}(x)" if is_function(f"a{name}") else "the inverse by its name"
-            raise self.error(sign, f"this is ambiguous; write {inverse} or 1/{name}(x)")
+            raise self.ambiguous(sign, inverse, f"1/{name}(x)")
         raise self.error(sign, f"{name} needs brackets: {name}(x)^2")
 
     def bare_argument(self, token: Token) -> Node:
         """The 2x of sin 2x. It ends at a sum's sign or at the next function."""
-        name = token.text
-        if not (self.starts_factor() or self.next.kind in ("number", "|")):
+        name, start = token.text, self.index
+        if not (self.starts_factor() or self.next.kind == "number"):
             raise self.error(self.next, f"{name} needs brackets: {name}(x)")
+        if _LIKE_A_PARAMETER.fullmatch(name):
+            call = f"{name}({self.next_factor()}) for the function,"
+            raise self.ambiguous(token, call, f"a number in place of {name}")
         with self.nested():
             argument = self.factor()
-            while self.next.kind == "name" and self.starts_factor() and not self.is_call(0):
-                argument = self.juxtaposed(self.next, argument, self.factor())
+            while self.next.kind in ("name", "variable") and self.starts_factor():
+                after, index = self.next, self.index
+                if self.is_call(0):
+                    break
+                factor = self.factor()
+                if not (argument.constant or factor.constant):  # sin x e^x
+                    self.index = index
+                    break
+                argument = self.juxtaposed(after, argument, factor)
         ends = self.is_call(self.next.kind == "*")
         if not ends and (self.next.kind in ("*", "/") or self.starts_factor()):
-            sign = "/" if self.next.kind == "/" else "*"
-            message = f"this is ambiguous; write {name}(a{sign}b) or {name}(a){sign}b"
-            raise self.error(self.next, message)
+            after, a = self.next, self.written(start)
+            sign = (self.accept("*", "/") or Token("*", "", 0)).kind
+            b, form = self.next_factor(), f"{name}(a{sign}b) or {name}(a){sign}b"
+            raise self.ambiguous(after, f"{name}({a}{sign}{b})", f"{name}({a}){sign}{b}", form)
         return argument
 
     def is_call(self, ahead: int) -> bool:
@@ -273,12 +416,10 @@ class _Parser(Builder):
 
     def arguments(self) -> list[Node]:
         opener = self.take()
-        bars, self.open_bars = self.open_bars, 0
         with self.nested():
             args = [self.expression()]
             while self.accept(","):
                 args.append(self.expression())
-        self.open_bars = bars
         self.expect(_CLOSERS[opener.kind])
         return args
 

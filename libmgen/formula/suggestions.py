@@ -15,6 +15,7 @@ SIGN_HINTS = {
     "//": "remove a comment, or write a whole quotient as floor(a/b)",
     "\u00b0": "write degrees as x*pi/180",
     "\u00b1": "choose + or -",
+    "rvert": "this bar closes nothing",
     "number": "write a product with *, and a number without spaces",
     **dict.fromkeys(")]}", "this bracket does not match"),
 }
@@ -22,6 +23,7 @@ _EXACT = "a formula is exact, so leave out the rounding; --format chooses the fo
 _NAME_HINTS = {
     "lg": "this is ambiguous; write log2 or log10",
     "sqr": "this is ambiguous; write x^2 or sqrt(x)",
+    "modf": "write x - trunc(x) for the fraction, or trunc(x) for the whole part",
     "int": "write trunc(x) or floor(x)",
     "tau": "write 2*pi, or call the variable x",
     "begin": "write cases as x < 0 ? a : b",
@@ -49,6 +51,8 @@ def _guess(key: str, called: bool) -> str:
         if match[1] in "xtz":
             return f"did you mean {match[1]}^{match[2]}?"
         return "put a number in its place"
+    if match := re.fullmatch(r"log_([a-z])", key):
+        return f"did you mean log(x)/log({match[1]})?"
     if match := re.fullmatch(r"log_?(\d+)", key):
         return f"did you mean log(x)/log({match[1]}), or log({match[1]})?"
     if (match := re.fullmatch(r"([a-z]+?)(\d*[xt]|\d+|pi)", key)) and match[1] in SPELLINGS:
@@ -62,4 +66,4 @@ def _guess(key: str, called: bool) -> str:
         return f"did you mean {SPELLINGS.get(close[0], close[0])}?"
     if called:
         return f"the functions are {', '.join(sorted(FUNCTIONS))}"
-    return "call the variable x, and put a number in place of a parameter"
+    return "declare the variable, as in f(name) = ..., and put a number in place of a parameter"
