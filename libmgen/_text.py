@@ -1,6 +1,7 @@
 """Reads the text files that users hand in, and writes single files."""
 
 import codecs
+import logging
 import os
 import shutil
 import tempfile
@@ -10,6 +11,8 @@ from libmgen.errors import InputError
 
 MAX_FILE_BYTES = 100_000_000
 
+READINGS = logging.getLogger("libmgen.readings")  # how each formula and table was understood
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,8 +21,12 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
-    """The file's text with plain newlines; UTF-8 unless a byte-order mark says otherwise."""
+def read_text(path: str | Path, limit: int = MAX_FILE_BYTES, *, code_page: bool = False) -> str:
+    """The file's text with plain newlines; UTF-8 unless a byte-order mark says otherwise.
+
+    With `code_page`, a line that is not UTF-8 is taken for Windows-1252. That suits a language
+    whose words are ASCII: a wrong guess garbles a comment or a title, and is refused elsewhere.
+    """
     try:
         with open(path, "rb") as stream:
             data = stream.read(limit + 1)
@@ -30,14 +37,26 @@ def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
     if len(data) > limit:
         raise InputError(f"{path} is larger than {limit / 10**6:g} MB")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is a workbook or an archive, not text; save a sheet as CSV")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+        if not code_page or encoding != "utf-8-sig":
+            line = data.count(b"\n", 0, error.start) + 1
+            message = f"{path}, line {line}: not UTF-8 text; save the file as UTF-8"
+            raise InputError(message) from None
+        text = "".join(map(_decoded, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
     if "\0" in text:
         raise InputError(f"{path} is binary, or UTF-16 without a byte-order mark; save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def write_atomically(path: str | Path, data: bytes) -> None:

@@ -14,6 +14,7 @@ from libmgen._text import read_text
 from libmgen.api.request import Request
 from libmgen.errors import InputError
 from libmgen.formula.lexer import MAX_DIGITS
+from libmgen.formula.parser import read_formula
 from libmgen.scheme import BUILT_IN
 
 MAX_SPEC_BYTES = 1_000_000
@@ -56,11 +57,13 @@ def read_spec(path: Path) -> list[Request]:
             raise InputError(f"{where}: {error}") from None
         if requests.setdefault(request.name.lower(), request) is not request:
             raise InputError(f"{where}: the name is used twice")
+        read_formula(options["formula"]).show(f"formula of {request.name}")
     return list(requests.values())
 
 
 def _document(path: Path) -> dict[str, Any]:
-    text = re.sub(r"(?m)^```.*|[\ufeff\x1a]", "", read_text(path, MAX_SPEC_BYTES))
+    text = read_text(path, MAX_SPEC_BYTES, code_page=True)
+    text = re.sub(r"(?m)^```.*|[\ufeff\x1a]", "", text)
     # No-break spaces come with text from a web page. Within a value they may be meant.
     text = re.sub(r"""(?m)^[^"'\n]+""", lambda found: re.sub(r"\s", " ", found[0]), text)
     text = re.sub(r"(?m)^( *\[\[ *)(?i:kernel)( *\]\])", r"\1kernel\2", text)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from libmgen._text import READINGS
 from libmgen.api._arguments import Constant
 from libmgen.errors import InputError
 from libmgen.formula import parse_interval
+from libmgen.formula.parser import read_formula
 from libmgen.formula.reference import complex_function
 from libmgen.solvers.h2 import projected_h2
 from libmgen.solvers.h2_measure import (
@@ -111,7 +113,11 @@ def _read_system(system: Any) -> str | Mapping[str, Any] | Callable[[complex], A
         found = read_matrices(os.fspath(system))
         if "" in found:
             raise InputError(f"{system} holds one matrix; give the files of A, B and C in turn")
+        taken = (name if name in found else name.lower() for name in MATRIX_NAMES)
+        READINGS.info("Read %s of %s", ", ".join(name for name in taken if name in found), system)
         return found
+    if isinstance(system, str):
+        read_formula(system, imaginary=True).show("formula")
     if isinstance(system, str | Mapping):
         return system
     if all(hasattr(system, name) for name in "ABC"):

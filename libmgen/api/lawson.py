@@ -13,7 +13,8 @@ from libmgen.api._arguments import Constant, require_real, require_whole
 from libmgen.api._degrees import Degrees, read_degrees
 from libmgen.errors import InputError
 from libmgen.formats import BINARY64
-from libmgen.formula import DomainError, Function, parse_formula, parse_interval
+from libmgen.formula import DomainError, Function, as_function, parse_interval
+from libmgen.formula.parser import read_formula
 from libmgen.solvers.lawson import LawsonResult, as_numbers, check_size, dual_lawson
 from libmgen.solvers.result import Array
 from libmgen.solvers.sample_file import Samples, read_samples
@@ -41,7 +42,7 @@ def lawson(
     """The rational function of type `degree` with the least largest error on a set of nodes.
 
     `source` is a formula, a callable on NumPy arrays, the values at the nodes, or the path of a
-    sample file, whose `columns` may be named. `on` is an interval or "circle", with `nodes` evenly
+    sample file, whose `columns` may be chosen. `on` is an interval or "circle", with `nodes` evenly
     spaced points; or else `nodes` lists the points. The error, "absolute" or "relative", is
     divided by `weight`, which is given as `source` is.
 
@@ -122,7 +123,7 @@ def _nodes(
 
 def _evaluate(source: Sampled, points: Array, name: str) -> Array:
     if isinstance(source, str | Function):
-        values = _evaluate_formula(source, points)
+        values = _evaluate_formula(source, points, "formula" if name == "f" else "weight")
     elif callable(source):
         with np.errstate(all="ignore"):
             try:
@@ -137,17 +138,21 @@ def _evaluate(source: Sampled, points: Array, name: str) -> Array:
     return values
 
 
-def _evaluate_formula(formula: str | Function, points: Array) -> Array:
-    if not points.imag.any():
+def _evaluate_formula(formula: str | Function, points: Array, role: str) -> Array:
+    real = not points.imag.any()
+    if isinstance(formula, str):
         try:
-            function = formula if isinstance(formula, Function) else parse_formula(formula)
-        except InputError as real_error:
+            reading = read_formula(formula, imaginary=not real)
+        except InputError as error:
             try:
-                return _evaluate_complex(str(formula), points)
+                reading, real = read_formula(formula, imaginary=True), False
             except InputError:
-                raise real_error from None
+                raise error from None
+        reading.show(role)
+    if real:
+        function = as_function(formula)
         return np.array([_real_value(function, point) for point in points.real.tolist()])
-    return _evaluate_complex(formula.text if isinstance(formula, Function) else formula, points)
+    return _evaluate_complex(str(formula), points)
 
 
 def _real_value(function: Function, point: float) -> float:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from libmgen.cli._common import FormulaCommand, cluster_option, json_option, print_json
+from libmgen.cli._readings import readings, show_formulas
 from libmgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,7 +79,9 @@ def command(
 
     from libmgen.api.build import build
 
-    result = build(formula, **{"name": "kernel", **given})
+    with readings(as_json) as read:
+        show_formulas(formula)
+        result = build(formula, **{"name": "kernel", **given})
     path = result.write(output)
     if as_json:
         summary = {"name": result.name, "bound": result.bound.as_json(), "path": str(path)}
@@ -87,7 +90,7 @@ def command(
         )
         return 0
     click.echo(f"{result.name}: error {result.bound}")
-    for line in result.explanation:
+    for line in (*result.explanation, *read):
         click.echo(f"  {line}")
     stem = path.with_suffix("")
     scripts = len(result.files) - 3
@@ -103,7 +106,8 @@ def _spec(path: str, output: str, jobs: int | None, force: bool, as_json: bool) 
         outcome = entry.error or f"error {entry.bound}"
         click.echo(f"[{done}/{total}] {entry.name}: {entry.status}, {outcome}", err=True)
 
-    entries = build_spec(path, output, jobs=jobs, force=force, progress=progress)
+    with readings(for_a_program=True):  # beside the progress, which is on standard error too
+        entries = build_spec(path, output, jobs=jobs, force=force, progress=progress)
     status = max(entry.error.exit_status if entry.error else 0 for entry in entries)
     if as_json:
         kernels = [

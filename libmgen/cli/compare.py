@@ -11,6 +11,7 @@ from libmgen.api._comparison import ComparedErrors
 from libmgen.api._figure import check_plot
 from libmgen.api.compare import DEFAULT_SCHEMES, Comparison, compare
 from libmgen.cli._common import FormulaCommand, json_option, print_json
+from libmgen.cli._readings import readings, show_formulas
 from libmgen.errors import InputError
 
 _BASELINES = {"remez": "Remez", "fpminimax": "fpminimax"}
@@ -50,7 +51,9 @@ def command(
         raise InputError("give --csv or --json, not both")
     if plot is not None:
         check_plot(plot)
-    result = compare(scheme=",".join(schemes or DEFAULT_SCHEMES), **options)
+    with readings(as_csv or as_json) as read:
+        show_formulas(options["formula"])
+        result = compare(scheme=",".join(schemes or DEFAULT_SCHEMES), **options)
     if plot is not None:
         result.plot(plot)
     stalled = [
@@ -62,7 +65,7 @@ def command(
     if as_json:
         print_json({"ok": not problems, **result.to_dict()})
     else:
-        click.echo(_csv(result) if as_csv else _table(result, options["on"]))
+        click.echo(_csv(result) if as_csv else "\n".join([_table(result, options["on"]), *read]))
         for message in (*result.notes, *problems):
             click.echo(f"libmgen: {message}", err=True)
     return 1 if problems else 0

@@ -6,6 +6,7 @@ import click
 
 from libmgen.api._degrees import read_degree
 from libmgen.cli._common import FormulaCommand, json_option, print_json
+from libmgen.cli._readings import readings, show_formulas
 from libmgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,10 +72,14 @@ def command(**options: Any) -> int:
     kind = f"{options['error']} error" + (f" divided by {weight}" if weight else "")
     shared = {key: options[key] for key in ("formula", "on", "error", "powers", "center")}
     shared |= {"scheme": options["scheme"] or "horner", "weight": weight, "degree": degree}
-    if isinstance(degree, tuple):
-        converged = _rational(options, shared | {"format": format or "binary32"}, kind)
-    else:
-        converged = _polynomial(options, shared | {"format": format}, kind)
+    with readings(options["as_json"] or options["as_c"]) as read:
+        show_formulas(options["formula"], weight)
+        if isinstance(degree, tuple):
+            converged = _rational(options, shared | {"format": format or "binary32"}, kind)
+        else:
+            converged = _polynomial(options, shared | {"format": format}, kind)
+    for line in read:
+        click.echo(line)
     if not converged:
         why = "search left a gap" if isinstance(degree, tuple) else "exchange did not converge"
         click.echo(f"libmgen: the {why}; a better fit may exist", err=True)

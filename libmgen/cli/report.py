@@ -5,8 +5,10 @@ from pathlib import Path
 
 import click
 
+from libmgen.api._records import records_of
 from libmgen.api.report import DEFAULT_SAMPLES, MAX_SAMPLES, report
 from libmgen.cli._common import json_option, print_json, runs_tools
+from libmgen.cli._readings import readings, show_stored
 
 
 @click.command("report")
@@ -31,7 +33,9 @@ def command(path: str, output: str | None, samples: int, timing: bool, as_json: 
     Example:
       libmgen report out/my_expm1.json
     """
-    result = report(path, samples=samples, timing=timing)
+    with readings(as_json) as read:
+        result = report(path, samples=samples, timing=timing)
+        show_stored(result.name, records_of(path)[0].function)
     written = result.write(Path(path).parent if output is None else output)
     if as_json:
         print_json(
@@ -46,5 +50,5 @@ def command(path: str, output: str | None, samples: int, timing: bool, as_json: 
         )
     else:
         failure = [] if result.ok else ["FAILED: the sample has an error above the stated bound."]
-        click.echo("\n".join([*failure, *result.notes, f"Wrote {written}."]))
+        click.echo("\n".join([*read, *failure, *result.notes, f"Wrote {written}."]))
     return 0 if result.ok else 1

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from libmgen._text import READINGS
 from libmgen.errors import InputError
 from libmgen.formula.bars import CLOSE, OPEN, with_bars_resolved
 from libmgen.formula.calls import Builder, is_function
@@ -14,13 +15,18 @@ from libmgen.formula.lexer import LEFT_BAR, RIGHT_BAR, Token, ambiguous, check_l
 from libmgen.formula.names import find_constant
 from libmgen.formula.printers import to_text
 from libmgen.formula.suggestions import SIGN_HINTS, for_name, for_prefix
-from libmgen.formula.tree import COMPARISONS, ONE, PI, TWO, E, Node, X, number
+from libmgen.formula.tree import COMPARISONS, ONE, PI, TWO, E, Node, X, number, postorder
 from libmgen.formula.variable import IMAGINARY_UNITS, Source, is_letter, read_source
 
 MAX_DEPTH = 120
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _FENCES = {OPEN: (CLOSE, "abs"), "lfloor": ("rfloor", "floor"), "lceil": ("rceil", "ceil")}
+_NOTES = {
+    "round": "round takes ties away from zero",
+    "rint": "rint takes ties to even",
+    "sinc": "sinc(u) is sin(u)/u",
+}
 _RAISED = ("^", "superscript")
 _PREFIXES = ("sqrt", "cbrt", "frac")
 _WHOLE_IN_C = re.compile(r"(?:0[xX][\da-fA-F]+\b|[\d \t\r\n()+\-*/lL])+")
@@ -36,13 +42,18 @@ class Reading:
 
     def __str__(self) -> str:
         renamed = self.variable not in (None, "x") and not self.tree.constant
-        return to_text(self.tree) + f", where x is {self.variable}" * renamed
+        used = {node.op for node in postorder(self.tree)}
+        notes = [f"x is {self.variable}"] * renamed + [_NOTES[op] for op in _NOTES if op in used]
+        return to_text(self.tree) + f", where {' and '.join(notes)}" * bool(notes)
+
+    def show(self, role: str) -> None:
+        READINGS.info("Read the %s as %s", role, self)
 
 
 def read_formula(text: str, *, imaginary: bool = False) -> Reading:
     """A formula as a person gave it. `imaginary` allows i and j."""
     tree, source = _read(text, False, imaginary)
-    if doubt := source.hidden_variable or source.lone_constant:
+    if doubt := source.hidden_variable or source.lesser_doubt:
         raise doubt
     return Reading(tree, source.variable)
 

@@ -17,7 +17,10 @@ _LONG_VARIABLES = ("theta", "phi", "omega", "_x_")
 
 @dataclass(frozen=True)
 class Source:
-    """If there is no variable, the last two say what may have been meant as one: 2f, or e."""
+    """If there is no variable, the last two say what may have been meant as one.
+
+    2f is rare in a formula that is meant to be constant; e and 2e-3 are usual there.
+    """
 
     plain: str
     tokens: list[Token]
@@ -25,7 +28,7 @@ class Source:
     variable: str | None = None
     declared: bool = False
     hidden_variable: InputError | None = None
-    lone_constant: InputError | None = None
+    lesser_doubt: InputError | None = None
 
 
 def read_source(text: str, constant: bool, imaginary: bool) -> Source:
@@ -54,9 +57,10 @@ def _marked(text: str, plain: str, heading: Heading, imaginary: bool) -> Source:
     variable = heading.variable or _undeclared(text, tokens, imaginary)
     dialect = dialect_of(plain, heading.dialect, variable)
     if variable is None:
-        hidden = next(filter(None, (hidden_variable(text, token) for token in tokens)), None)
-        lone = next(filter(None, (_lone_constant(text, token) for token in tokens)), None)
-        return Source(plain, tokens, dialect, hidden_variable=hidden, lone_constant=lone)
+        rare = (hidden_variable(text, t) for t in tokens if "e-" not in t.text.lower())
+        usual = (_lone_constant(text, t) or hidden_variable(text, t) for t in tokens)
+        doubts = (next(filter(None, found), None) for found in (rare, usual))
+        return Source(plain, tokens, dialect, None, False, *doubts)
     used = not declared or any(token.kind == "variable" for token in tokens)
     literals = Literals(text, dialect, variable, declared, used)
     tokens = tokenize(text, plain, heading.variable, literals.end)

@@ -83,7 +83,7 @@ def shipped_schemes() -> dict[str, Path]:
 def scheme_text(name_or_path: str) -> tuple[str, str]:
     """The text of a scheme that is not built in, and what messages call it."""
     if os.path.exists(name_or_path) and not os.path.isdir(name_or_path):
-        return read_text(name_or_path, MAX_LENGTH), name_or_path
+        return read_text(name_or_path, MAX_LENGTH, code_page=True), name_or_path
     shipped = shipped_schemes()
     if path := shipped.get(name_or_path.lower().removesuffix(".scheme")):
         return read_text(path), path.name

@@ -3,6 +3,7 @@
 import gzip
 import io
 import math
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -10,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from libmgen._text import MAX_FILE_BYTES, read_text
+from libmgen._text import MAX_FILE_BYTES, READINGS, read_text
 from libmgen.errors import InputError
-from libmgen.solvers.number_file import read_number_table
+from libmgen.solvers.number_file import NumberTable, read_number_table
 
 Matrix = Any  # a two-dimensional ndarray or a SciPy CSC array, of float64 or complex128
 
@@ -22,22 +23,56 @@ _MARKET_BANNER = "%%matrixmarket"
 
 
 def read_matrix(path: str | Path) -> Matrix:
-    """The file's only matrix, or else the one named A. `FILE:NAME` picks another."""
+    """The file's only matrix, or else the one named A.
+
+    `FILE:NAME` picks another, and `FILE:2-5` or `FILE:a,b,c` picks columns of a table.
+    """
     file, _, name = str(path).rpartition(":")
     if Path(path).exists() or not Path(file).is_file():
         file, name = str(path), ""
-    found = read_matrices(file)
-    if not name and len(found) == 1:
-        return as_matrix(next(iter(found.values())), file)
-    key = name or next((key for key in ("A", "a") if key in found), "")
-    if not key or key not in found:
+    found = _read(file)
+    if isinstance(found, NumberTable):
+        return as_matrix(_columns(found, name), file)
+    key = name or next(iter(found) if len(found) == 1 else (k for k in "Aa" if k in found), None)
+    if key is None or key not in found:
         held = ", ".join(filter(None, found)) or "one unnamed matrix"
         raise InputError(f"{file} has no matrix {name or 'A'}, but {held}; pick one as {file}:NAME")
-    return as_matrix(found[key], f"{file}: {key}")
+    matrix = as_matrix(found[key], f"{file}: {key}" if key else file)
+    READINGS.info(
+        "Read %s as a %d by %d matrix", f"{key} of {file}" if key else file, *matrix.shape
+    )
+    return matrix
+
+
+def _columns(table: NumberTable, choice: str) -> Matrix:
+    columns = list(range(len(table.places)))
+    if choice:
+        columns = [column for word in choice.split(",") for column in _span(table, word)]
+    elif table.header[:1] in (
+        ("",),
+        ("index",),
+        ("unnamed: 0",),
+    ):  # as pandas and R number the rows
+        del columns[0]
+    size = len(table.numbers), len(columns)
+    taken = table.describe_all(columns)
+    READINGS.info("Read %s as a %d by %d matrix, from %s", table.path, *size, taken)
+    return table.numbers[:, columns]
+
+
+def _span(table: NumberTable, word: str) -> range:
+    ends = re.fullmatch(r"\s*(\d+)-(\d+)\s*", word)
+    first, last = map(table.find, ends.groups() if ends else (word, word))
+    return range(first, last + 1)
 
 
 def read_matrices(path: str | Path) -> dict[str, Any]:
     """The file's variables, not yet checked, by name; "" is the name in a one-matrix format."""
+    found = _read(path)
+    return {"": _columns(found, "")} if isinstance(found, NumberTable) else found
+
+
+def _read(path: str | Path) -> dict[str, Any] | NumberTable:
     try:
         with open(path, "rb") as stream:
             start = stream.read(128)
@@ -49,14 +84,12 @@ def read_matrices(path: str | Path) -> dict[str, Any]:
         kind, reader = "NumPy", _read_numpy
     elif b"\0" in start and (start.startswith(b"MATLAB") or Path(path).suffix.lower() == ".mat"):
         kind, reader = "MATLAB", _read_matlab
-    elif start.startswith(b"\x1f\x8b") or _MARKET_BANNER in read_text(path)[:1000].lower():
+    elif start.startswith(b"\x1f\x8b") or _MARKET_BANNER in _text(path)[:1000].lower():
         kind, reader = "Matrix Market", _read_market
     elif Path(path).suffix.lower() == ".mtx":  # as a table, its entries would be misread
         raise InputError(f"{path} lacks its first line, %%MatrixMarket matrix ...")
     else:
-        table = read_number_table(path)
-        labelled = table.header[:1] == ("",)  # pandas and R number the rows in an unnamed column
-        return {"": table.numbers[:, 1:] if labelled else table.numbers}
+        return read_number_table(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -178,10 +211,14 @@ def _read_market(path: Path) -> dict[str, Any]:
     return {"": mmread(io.BytesIO(clean), spmatrix=False)}
 
 
+def _text(path: str | Path) -> str:
+    return read_text(path, code_page=True)
+
+
 def _market_text(path: Path) -> str:
     with path.open("rb") as stream:
         if stream.read(2) != b"\x1f\x8b":
-            return read_text(path)
+            return _text(path)
     with gzip.open(path) as packed:
         data = packed.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:

@@ -11,6 +11,7 @@ import numpy as np
 
 from libmgen._text import read_text
 from libmgen.errors import InputError
+from libmgen.solvers.digit_groups import grouping_mark, without_plain_groups
 from libmgen.solvers.literal_file import literal_rows
 from libmgen.solvers.result import Array
 
@@ -20,7 +21,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SNIFFED_LINES = 40
 _SNIFFED_CHARACTERS = 2000
 _HASH = r"#(?!#+[,;\t]|div/0!|n/a|value!|ref!|name\?|num!|null!)"  # not a spreadsheet's error
-_COMMENT = re.compile(rf'^[\s"]*({_HASH}|%|//|```).*|\s({_HASH}|//).*')
+_COMMENT = re.compile(rf'^[\s"]*({_HASH}|%|//|```).*|\s({_HASH}|//).*', re.IGNORECASE)
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
@@ -29,7 +30,6 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,5})?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 _PLAIN_REAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
 _RESPELLINGS = (
@@ -42,6 +42,12 @@ _RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")
 _NEARLY_A_NUMBER = re.compile(r"[\[({]*[+-]?\.?\d")
 _DATE_OR_TIME = re.compile(r"\d+([-/.])\w+\1\d|\d+:\d\d")
 
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-%]|(?:[numkMG\u00b5\u03bc]?(?:[smgVAWJNK\u03a9]|Hz|Pa|[oO]hms?)|sec|dB|deg|rad|\u00b0[CF]?)"
+    r"(?:/\w+)?"
+)
+_COLUMNS_DESCRIBED = 6
+
 _Line = tuple[int, list[str]]
 
 
@@ -49,23 +55,52 @@ _Line = tuple[int, list[str]]
 class NumberTable:
     """`numbers` is complex only if some entry is. `header` is in lower case, or empty.
 
-    `comment` holds the words of a comment just above the numbers, if there is one a column.
+    `names` are those of the header as written, or else the words of a comment just above the
+    numbers, if there is one a column. `places` count the columns of the file from 1.
     """
 
+    path: str
     header: tuple[str, ...]
     numbers: Array
-    comment: tuple[str, ...] = ()
+    names: tuple[str, ...]
+    places: tuple[int, ...]
+
+    def describe(self, column: int) -> str:
+        name = self.names[column] if self.names else ""
+        return f"column {self.places[column]}" + f' "{name:.60}"' * bool(name)
+
+    def describe_all(self, columns: Sequence[int] | None = None) -> str:
+        columns = range(len(self.places)) if columns is None else columns
+        if len(columns) <= _COLUMNS_DESCRIBED:
+            return ", ".join(map(self.describe, columns)) or "no column"
+        return (
+            f"{len(columns)} columns, {self.describe(columns[0])} to {self.describe(columns[-1])}"
+        )
+
+    def find(self, word: str) -> int:
+        """The column of numbers with this place or name; a unit or the case may be left out."""
+        word = word.strip()
+        bare = [re.split(r"\s*[(\[]", name)[0] for name in self.names]
+        for keys, key in (
+            (map(str, self.places), word),
+            (self.names, word),
+            (bare, word),
+            (map(str.lower, self.names), word.lower()),
+            (map(str.lower, bare), word.lower()),
+        ):
+            found = [column for column, each in enumerate(keys) if each == key]
+            if len(found) == 1:
+                return found[0]
+        raise InputError(
+            f"{self.path} has no one column of numbers {word!r:.60}; it has {self.describe_all()}"
+        )
 
 
 def read_number_table(path: str | Path) -> NumberTable:
     """The table in a text file; titles, comments and columns of text are passed over."""
-    texts = (
-        read_text(path)
-        .replace("\ufeff", "")
-        .rstrip("\x1a")
-        .translate(_PLAIN_SIGNS | _NARROW)
-        .lower()
-    )
+    original = read_text(path, code_page=True).replace("\ufeff", "").rstrip("\x1a")
+    original = original.translate(_PLAIN_SIGNS | _NARROW)
+    texts = original.lower()
     if texts.count("\n") > MAX_CELLS:
         raise _too_large(path)
     written = texts.split("\n")
@@ -81,6 +116,10 @@ def read_number_table(path: str | Path) -> NumberTable:
     lines = [(k, _cells(text, delimiter)) for k, text in numbered]
     start = next((k for k, (_, cells) in enumerate(lines) if _starts_data(cells)), None)
     if start is None:
+        for line in lines[1:][-1:]:
+            _check_passed_over(
+                path, line, [j for j in range(len(line[1])) if _is_number(line[1], j)]
+            )
         raise InputError(f"{path} holds no row of numbers")
     # A line of the same shape with a number in it is a damaged row, and not a header.
     while (
@@ -91,16 +130,33 @@ def read_number_table(path: str | Path) -> NumberTable:
     rows, width = lines[start:], len(lines[start][1])
     kept = [j for j in range(width) if any(_is_number(cells, j) for _, cells in rows)]
     _check_passed_over(path, rows[0], kept)
-    _check_commas(path, rows, delimiter)
-    numbers = np.array([_row(path, line, width, kept) for line in rows])
-    header = lines[start - 1][1] if start else []
-    above = written[rows[0][0] - 2] if 1 < rows[0][0] <= len(written) else ""
-    comment = _cells(above.lstrip("#%/ \t"), delimiter)
+    marked = ((k, cell) for k, cells in rows for cell in cells if _value(cell) is not None)
+    commas = any("," in cell or cell.count(".") > 1 for _, cells in rows for cell in cells)
+    grouping = grouping_mark(path, marked, delimiter) if commas else ""
+    numbers = np.array([_row(path, line, width, kept, grouping) for line in rows])
+    as_written = original.split("\n")
+    titles = [_cells(_code(as_written[k - 1]), delimiter) for k, _ in lines[:start][-2:]]
+    names = header = _header(titles, width)
+    if not header and 1 < rows[0][0] <= len(as_written):
+        names = _header([_cells(as_written[rows[0][0] - 2].lstrip("#%/ \t"), delimiter)], width)
     return NumberTable(
-        tuple(header[j] for j in kept) if len(header) == width else (),
+        str(path),
+        tuple(header[j].lower() for j in kept) if header else (),
         numbers if numbers.imag.any() else numbers.real.copy(),
-        tuple(comment[j] for j in kept) if len(comment) == width else (),
+        tuple(names[j] for j in kept) if names else (),
+        tuple(j + 1 for j in kept),
     )
+
+
+def _header(lines: Sequence[list[str]], width: int) -> list[str]:
+    """The last line, or the one before it with a last line of units; nothing if it does not fit."""
+    if not lines or len(lines[-1]) != width:
+        return []
+    names, units = lines[0], lines[-1]
+    if len(lines) > 1 and len(names) == width and all(map(_UNIT.fullmatch, filter(None, units))):
+        pairs = zip(names, (unit.strip("()[]") for unit in units), strict=True)
+        return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    return lines[-1]
 
 
 def parse_number(text: str) -> complex | None:
@@ -151,26 +207,33 @@ def _cells(text: str, delimiter: str) -> list[str]:
     return cells
 
 
+def _value(cell: str) -> complex | None:
+    value = parse_number(cell)
+    return parse_number(without_plain_groups(cell)) if value is None else value
+
+
 def _is_number(cells: Sequence[str], column: int) -> bool:
-    return column < len(cells) and parse_number(cells[column]) is not None
+    return column < len(cells) and _value(cells[column]) is not None
 
 
 def _count(cells: Sequence[str]) -> int:
     """How many are numbers; a bare i or j may as well be a column's name."""
-    return sum(cell not in ("i", "j") and parse_number(cell) is not None for cell in cells)
+    return sum(cell not in ("i", "j") and _value(cell) is not None for cell in cells)
 
 
 def _numeric_rows(texts: Sequence[str], delimiter: str) -> tuple[int, int]:
     """How many lines split into numbers alone, and how many into at least two."""
     rows = [[cell for cell in _cells(text, delimiter) if cell] for text in texts]
-    pure = sum(len(row) > 1 and None not in map(parse_number, row) for row in rows)
+    if delimiter == ",":  # 0,5 100 is two numbers, and not 0 and 5100
+        rows = [["?" if re.search(r"\d \d", cell) else cell for cell in row] for row in rows]
+    pure = sum(len(row) > 1 and None not in map(_value, row) for row in rows)
     return pure, sum(_count(row) > 1 for row in rows)
 
 
 def _starts_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     numeric = _count(filled)
-    return 2 * numeric >= len(filled) > 0 and (numeric > 1 or parse_number(filled[0]) is not None)
+    return 2 * numeric >= len(filled) > 0 and (numeric > 1 or _value(filled[0]) is not None)
 
 
 def _numbers_the_columns(cells: list[str], below: list[str]) -> bool:
@@ -186,35 +249,23 @@ def _check_passed_over(path: str | Path, line: _Line, kept: Sequence[int]) -> No
         if _NEARLY_A_NUMBER.match(cell) and not _DATE_OR_TIME.match(cell):
             raise InputError(
                 f"{path}, line {number}: {cell[:40]!r} is not a number; write decimals without "
-                "units or grouping, or remove the column"
+                "units, or remove the column"
             )
 
 
-def _check_commas(path: str | Path, rows: Sequence[_Line], delimiter: str) -> None:
-    cells = [(k, cell) for k, row in rows for cell in row if parse_number(cell) is not None]
-    commas = [(k, cell) for k, cell in cells if "," in cell]
-    if not commas:
-        return
-    line, cell = commas[0]
-    if any("." in other for _, other in cells) or (
-        delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(other) for _, other in commas)
-    ):
-        raise InputError(
-            f"{path}, line {line}: the comma in {cell!r} may mark decimals or thousands; "
-            "write all numbers with a decimal point and no grouping"
-        )
-
-
-def _row(path: str | Path, line: _Line, width: int, kept: Sequence[int]) -> list[complex]:
+def _row(
+    path: str | Path, line: _Line, width: int, kept: Sequence[int], grouping: str
+) -> list[complex]:
     number, cells = line
     if _count(cells[width:]):
         raise InputError(
-            f"{path}, line {number}: {len(cells)} cells, where the first row has {width}"
+            f"{path}, line {number}: {len(cells)} cells, where the first row has {width}; "
+            "a number with a comma in it needs quotes, if commas also part the cells"
         )
     values = []
     for column in kept:
         cell = cells[column] if column < len(cells) else ""
-        value = parse_number(cell)
+        value = _value(cell.replace(grouping, ""))
         if value is None or not cmath.isfinite(value):
             what = f"{cell[:40]!r} is not a finite number" if cell else "a cell is empty"
             raise InputError(f"{path}, line {number}: {what}")

@@ -2,22 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from libmgen._text import READINGS
 from libmgen.errors import InputError
-from libmgen.solvers.number_file import read_number_table
+from libmgen.solvers.number_file import NumberTable, read_number_table
 from libmgen.solvers.result import Array
 
 _ROLES = ("x", "x_im", "f", "f_im", "weight", "skip")
 _BY_WIDTH = {2: ("x", "f"), 4: ("x", "x_im", "f", "f_im")}
-_WORDS = {
-    "weight": {"weight", "weights"},
-    "f": {"f", "y", "fx", "fz", "value", "values"},
-    "x": {"x", "z", "s", "t", "node", "nodes"},
-}
+_REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
+_ARGUMENTS = {"x", "node", "nodes", "input"}
+_VALUES = {"y", "fx", "fz", "value", "values", "output"}
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,27 +27,22 @@ class Samples:
     weights: Array | None = None  # divisors of the error
 
 
+@dataclass
+class _Quantity:
+    """A column, or the two of a complex number. `note` is the x of f(x), or the Hz of f (Hz)."""
+
+    name: str
+    note: str
+    parts: dict[str, int] = field(default_factory=dict)  # the column of "", and of "_im"
+
+
 def read_samples(path: str | Path, columns: str | Sequence[str] | None = None) -> Samples:
-    """`columns` gives each column's role; otherwise the header does, or the number of columns."""
+    """`columns` says which columns to take; otherwise their names or their order do."""
     table = read_number_table(path)
-    width = table.numbers.shape[1]
-    if columns is not None:
-        listed = columns.split(",") if isinstance(columns, str) else columns
-        roles = tuple(role.strip().lower() for role in listed)
-        if len(roles) != width or not _is_complete(roles):
-            raise InputError(
-                f"name each of the {width} columns of {path} as one of {', '.join(_ROLES)}; "
-                "x and f must each appear once"
-            )
-    elif not (roles := _named_roles(table.header or table.comment)):
-        # Four columns with names that we cannot place may well be something else.
-        if width not in _BY_WIDTH or (width > 2 and table.header):
-            raise InputError(
-                f"{path} has {width} column{'s' * (width != 1)}, and samples need x and f; say "
-                "what each is with --columns, such as x,f,f_im or x,f,weight or skip,x,f"
-            )
-        roles = _BY_WIDTH[width]
-    by_role = dict(zip(roles, table.numbers.T, strict=True))
+    taken = _guessed(path, table) if columns is None else _chosen(path, table, columns)
+    places = (f"{role} from {table.describe(taken[role])}" for role in _ROLES if role in taken)
+    READINGS.info("Read %d rows of %s: %s", len(table.numbers), path, ", ".join(places))
+    by_role = {role: table.numbers[:, column] for role, column in taken.items()}
 
     def joined(role: str) -> Array:
         if f"{role}_im" not in by_role:
@@ -60,21 +55,109 @@ def read_samples(path: str | Path, columns: str | Sequence[str] | None = None) -
     return Samples(joined("x"), joined("f"), by_role.get("weight"))
 
 
-def _is_complete(roles: Sequence[str]) -> bool:
-    used = [role for role in roles if role != "skip"]
-    return {"x", "f"} <= set(used) <= set(_ROLES) and len(set(used)) == len(used)
+def _chosen(path: str | Path, table: NumberTable, columns: str | Sequence[str]) -> dict[str, int]:
+    """From a role for each column, or ROLE=COLUMN pairs, or the columns of x and f."""
+    listed = columns.split(",") if isinstance(columns, str) else columns
+    words = [str(word).strip() for word in listed]
+    roles = [word.lower() for word in words]
+    pairs: list[tuple[str, int]] = []
+    if set(roles) <= set(_ROLES) and len(roles) == len(table.places):
+        pairs = [(role, column) for column, role in enumerate(roles)]
+    elif set(roles) <= set(_ROLES) and table.places and len(roles) >= table.places[-1]:
+        pairs = [(r, table.find(str(k))) for k, r in enumerate(roles, 1) if r != "skip"]
+    elif all("=" in word for word in words):
+        parts = (word.partition("=") for word in words)
+        pairs = [(role.strip().lower(), table.find(name)) for role, _, name in parts]
+    elif len(words) == 2 and (table.names or not set(roles) <= set(_ROLES)):
+        pairs = [("x", table.find(words[0])), ("f", table.find(words[1]))]
+    pairs = [(role, column) for role, column in pairs if role != "skip"]
+    taken = dict(pairs)
+    if len(taken) < len(pairs) or not {"x", "f"} <= taken.keys() <= set(_ROLES):
+        raise InputError(
+            f"name each of the {len(table.places)} columns of {path} as one of "
+            f"{', '.join(_ROLES)}, or pick them as in x=1,f=2; x and f must each appear once"
+        )
+    return taken
 
 
-def _named_roles(names: Sequence[str]) -> tuple[str, ...]:
-    roles = tuple(map(_role, names))
-    return roles if _is_complete(roles) else ()
+def _guessed(path: str | Path, table: NumberTable) -> dict[str, int]:
+    width = len(table.places)
+    if table.names and (taken := _by_names(path, table)):
+        return taken
+    # Four columns with names that we cannot place may well be something else.
+    if width not in _BY_WIDTH or (width > 2 and table.header):
+        raise InputError(
+            f"{path} has {width} column{'s' * (width != 1)} of numbers, and samples need x and f"
+            + f"; pick them from {table.describe_all()} with --columns, such as "
+            f"x={table.places[0]},f={table.places[-1]} or x,f,f_im or x,f,weight" * (width > 1)
+        )
+    return {role: column for column, role in enumerate(_BY_WIDTH[width])}
 
 
-def _role(name: str) -> str:
-    words = set(re.findall("[a-z]+", name))
-    if not name or words == {"index"}:
-        return "skip"
-    imaginary = bool(words & {"im", "imag", "imaginary"})
-    part = imaginary or bool(words & {"re", "real"})
-    role = next((role for role, known in _WORDS.items() if words & known), "f" if part else "?")
-    return role + "_im" * imaginary
+def _by_names(path: str | Path, table: NumberTable) -> dict[str, int]:
+    """The roles, if the names show two quantities, apart from an index and weights."""
+    quantities: list[_Quantity] = []
+    taken: dict[str, int] = {}
+    for column, written in enumerate(table.names):
+        name, note, part = _parsed(written)
+        if len(table.names) > 2 and name.lower() in ("weight", "weights") and not note:
+            taken["weight"] = column
+        elif len(table.names) == 2 or written.lower() not in ("", "index", "unnamed: 0"):
+            same = (q for q in quantities if q.name == name and part not in q.parts)
+            if (quantity := next(same, None)) is None:
+                quantities.append(quantity := _Quantity(name, note))
+            quantity.parts[part] = column
+    if len(quantities) != 2 or not all("" in quantity.parts for quantity in quantities):
+        return {}
+    reverse = _value_comes_first(table, *quantities)
+    if reverse is None:
+        first, second = (table.describe(quantity.parts[""]) for quantity in quantities)
+        orders = (
+            ",".join(f"{role}={table.places[column]}" for role, column in _roles(order).items())
+            for order in (quantities, quantities[::-1])
+        )
+        raise InputError(
+            f"{path}: x may be {first} or {second}; say --columns {' or --columns '.join(orders)}"
+        )
+    return taken | _roles(quantities[::-1] if reverse else quantities)
+
+
+def _roles(quantities: Sequence[_Quantity]) -> dict[str, int]:
+    pairs = zip("xf", quantities, strict=True)
+    return {role + part: column for role, each in pairs for part, column in each.parts.items()}
+
+
+def _parsed(written: str) -> tuple[str, str, str]:
+    """A column's name without Re or Im, what follows it in brackets, and "_im" or ""."""
+    written = re.sub(r"(?i)^(re|real|im|imag)\s*[(\[](.*)[)\]]$", r"\1 \2", written)
+    note = _BRACKETED.search(written)
+    words = re.findall(r"[^\W_]+", _BRACKETED.sub(" ", written))
+    kept = [word for word in words if word.lower() not in {*_REAL, *_IMAGINARY, "part"}]
+    imaginary = any(word.lower() in _IMAGINARY for word in words)
+    return " ".join(kept), note[1].strip() if note else "", "_im" * imaginary
+
+
+def _value_comes_first(table: NumberTable, first: _Quantity, second: _Quantity) -> bool | None:
+    """Only plain names overrule the order: f and Z are as likely a frequency and an impedance."""
+    if first.note and first.note == second.name:  # f(x), x
+        return True
+    if second.note and second.note == first.name:
+        return False
+    one, other = first.name.lower(), second.name.lower()
+    if one == "f":
+        if (
+            re.search("(?i)hz|rad/|1/s", first.note)
+            or first.name.islower() != second.name.islower()
+        ):
+            return False
+    elif one not in _VALUES:
+        return False
+    if other in _ARGUMENTS or (one != "f" and other in ("t", "time")):
+        return True
+    if other not in ("z", "s", "t"):
+        return False
+    complex_nodes = all(
+        "_im" in each.parts or table.numbers[:, each.parts[""]].imag.any()
+        for each in (first, second)
+    )
+    return True if complex_nodes or one not in ("f", "y") else None

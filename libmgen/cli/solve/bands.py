@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from libmgen.cli._common import json_option, print_json
+from libmgen.cli._readings import readings, show_formulas
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
 from libmgen.cli.solve._output import json_bounds, json_numbers, json_real, root_lines
 from libmgen.cli.solve._plot import plot_option, plot_panels, plot_roots
@@ -42,7 +43,9 @@ def command(plot: Path | None, kernel: KernelOrder, as_json: bool, **request: An
     """
     from libmgen.api.bands import bands
 
-    result = bands(**request)
+    with readings(as_json) as read:
+        show_formulas(None, None if request["weight"] == "1" else request["weight"])
+        result = bands(**request)
     if plot is not None:
         _plot(result, plot)
     first = next(band for band in result.bands if band.passes)
@@ -50,7 +53,7 @@ def command(plot: Path | None, kernel: KernelOrder, as_json: bool, **request: An
     if as_json:
         print_json(_summary(result) | emitted)
     else:
-        click.echo("\n".join(_report(result) + kernel_lines(emitted)))
+        click.echo("\n".join(_report(result) + read + kernel_lines(emitted)))
 
 
 def _summary(result: "BandsResult") -> dict[str, object]:

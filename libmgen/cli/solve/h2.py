@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from libmgen.cli._common import FormulaCommand, json_option, print_json
+from libmgen.cli._readings import readings
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
 from libmgen.cli.solve._output import json_numbers, number_text
 from libmgen.cli.solve._plot import plot_option, plot_panels
@@ -53,7 +54,8 @@ def command(
 
     if save is not None:
         model_suffix(save)
-    result = reduce_h2(sources[0] if len(sources) == 1 else sources, **request)
+    with readings(as_json) as read:
+        result = reduce_h2(sources[0] if len(sources) == 1 else sources, **request)
     if save is not None:
         result.save(save)
     if plot is not None:
@@ -62,7 +64,9 @@ def command(
     if as_json:
         print_json(_summary(result) | emitted)
     else:
-        click.echo("\n".join(_report(result, request["order"]) + kernel_lines(emitted)))
+        click.echo(
+            "\n".join([*_report(result, request["order"]), "", *read, *kernel_lines(emitted)])
+        )
     return 0 if result.converged else 1
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from libmgen.cli._common import FormulaCommand, json_option, print_json
+from libmgen.cli._readings import readings
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
 from libmgen.cli.solve._output import json_bounds, json_numbers, number_text, root_lines
 from libmgen.cli.solve._plot import plot_option, plot_panels, plot_roots
@@ -22,7 +23,11 @@ _PLOT_REACH = 20  # in widths of the nodes
 @click.option("--on", metavar="LO:HI|circle", help="A real interval, or the unit circle.")
 @click.option("--degree", "-d", required=True, metavar="M/N", help="The degrees of P and Q.")
 @click.option("--nodes", type=int, help="How many.  [default: 2001, or 2000 on the circle]")
-@click.option("--columns", metavar="x,f,...", help="Roles: x, x_im, f, f_im, weight, skip.")
+@click.option(
+    "--columns",
+    metavar="x=COL,f=COL",
+    help="A file's columns, by number or name. Roles: x, x_im, f, f_im, weight.",
+)
 @click.option("--error", type=click.Choice(["absolute", "relative"]), default="absolute")
 @click.option("--weight", metavar="FORMULA", help="Divide the error by this.")
 @click.option("--steps", default=40, show_default=True, help="The most Lawson steps.")
@@ -48,7 +53,8 @@ def command(
     from libmgen.api.lawson import lawson
 
     points = [_point(text) for text in at]
-    result = lawson(**request)
+    with readings(as_json) as read:
+        result = lawson(**request)
     values = result(points).tolist()
     if plot is not None:
         _plot(result, plot)
@@ -58,7 +64,7 @@ def command(
         asked = {"at": json_numbers(points), "values": json_numbers(values)}
         print_json(_summary(result) | asked | emitted)
         return
-    click.echo("\n".join(_report(result)))
+    click.echo("\n".join([*_report(result), "", *read]))
     for point, value in zip(points, values, strict=True):
         click.echo(f"at {number_text(point)}: {number_text(value, 16)}")
     for line in kernel_lines(emitted):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from libmgen.cli._common import json_option, print_json
+from libmgen.cli._readings import readings
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
 from libmgen.cli.solve._output import json_bounds, json_numbers, number_text, root_lines
 from libmgen.cli.solve._plot import plot_option, plot_panels
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 def command(plot: Path | None, kernel: KernelOrder, as_json: bool, **request: Any) -> None:
     """Find the polynomial p with the least 2-norm of p(A).
 
-    FILE holds A as CSV or text, .npy, .npz, .mat or Matrix Market.
+    FILE holds A as CSV or text, .npy, .npz, .mat or Matrix Market. FILE:NAME picks one
+    of several matrices, and FILE:2-5 or FILE:a,b,c picks columns of a table.
 
     \b
     Examples:
@@ -39,7 +41,8 @@ def command(plot: Path | None, kernel: KernelOrder, as_json: bool, **request: An
     """
     from libmgen.api.matrix import matrix_chebyshev
 
-    result = matrix_chebyshev(**request)
+    with readings(as_json) as read:
+        result = matrix_chebyshev(**request)
     if plot is not None:
         _plot(result, plot)
     lo, hi = float(result.eigenvalues.real.min()), float(result.eigenvalues.real.max())
@@ -48,7 +51,7 @@ def command(plot: Path | None, kernel: KernelOrder, as_json: bool, **request: An
     if as_json:
         print_json(_summary(result) | emitted)
     else:
-        click.echo("\n".join(_report(result) + kernel_lines(emitted)))
+        click.echo("\n".join([*_report(result), "", *read, *kernel_lines(emitted)]))
 
 
 def _summary(result: "MatrixResult") -> dict[str, object]:

@@ -1,0 +1,54 @@
+"""Shows the user how each formula and table was read."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from libmgen._text import READINGS
+from libmgen.cli._common import print_note
+
+
+class _Collector(logging.Handler):
+    def __init__(self, for_a_program: bool) -> None:
+        super().__init__()
+        self.for_a_program = for_a_program
+        self.lines: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        line = "".join(c if c.isprintable() else " " for c in record.getMessage())
+        if self.for_a_program:
+            print_note(line)
+        else:
+            self.lines.append(line)
+
+
+@contextmanager
+def readings(for_a_program: bool) -> Iterator[list[str]]:
+    """Gathers lines for the command to print with its result.
+
+    They go to standard error instead if the output is for a program, or if there is no result.
+    """
+    collector, level = _Collector(for_a_program), READINGS.level
+    READINGS.addHandler(collector)
+    READINGS.setLevel(logging.INFO)
+    try:
+        yield collector.lines
+    except BaseException:
+        for line in collector.lines:
+            print_note(line)
+        raise
+    finally:
+        READINGS.setLevel(level)
+        READINGS.removeHandler(collector)
+
+
+def show_formulas(formula: str | None, weight: str | None = None) -> None:
+    from libmgen.formula.parser import read_formula
+
+    for role, text in (("formula", formula), ("weight", weight)):
+        if text is not None:
+            read_formula(text).show(role)
+
+
+def show_stored(name: str, function: str) -> None:
+    READINGS.info("%s computes %s", name, function)
