@@ -50,5 +50,10 @@ def show_formulas(formula: str | None, weight: str | None = None) -> None:
             read_formula(text).show(role)
 
 
+def beyond_title(lines: list[str], function: str) -> list[str]:
+    """The lines that say more than a title with this formula in it."""
+    return [line for line in lines if line != f"Read the formula as {function}"]
+
+
 def show_stored(name: str, function: str) -> None:
     READINGS.info("%s computes %s", name, function)

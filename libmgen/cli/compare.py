@@ -11,7 +11,7 @@ from libmgen.api._comparison import ComparedErrors
 from libmgen.api._figure import check_plot
 from libmgen.api.compare import DEFAULT_SCHEMES, Comparison, compare
 from libmgen.cli._common import FormulaCommand, json_option, print_json
-from libmgen.cli._readings import readings, show_formulas
+from libmgen.cli._readings import beyond_title, readings, show_formulas
 from libmgen.errors import InputError
 
 _BASELINES = {"remez": "Remez", "fpminimax": "fpminimax"}
@@ -65,7 +65,9 @@ def command(
     if as_json:
         print_json({"ok": not problems, **result.to_dict()})
     else:
-        click.echo(_csv(result) if as_csv else "\n".join([_table(result, options["on"]), *read]))
+        click.echo(_csv(result) if as_csv else _table(result, options["on"]))
+        for line in beyond_title(read, str(result.function)):
+            click.echo(line)
         for message in (*result.notes, *problems):
             click.echo(f"libmgen: {message}", err=True)
     return 1 if problems else 0

@@ -6,7 +6,7 @@ import click
 
 from libmgen.api._degrees import read_degree
 from libmgen.cli._common import FormulaCommand, json_option, print_json
-from libmgen.cli._readings import readings, show_formulas
+from libmgen.cli._readings import beyond_title, readings, show_formulas
 from libmgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,12 +78,18 @@ def command(**options: Any) -> int:
             converged = _rational(options, shared | {"format": format or "binary32"}, kind)
         else:
             converged = _polynomial(options, shared | {"format": format}, kind)
-    for line in read:
+    for line in read if isinstance(degree, tuple) else beyond_title(read, _as_read(options)):
         click.echo(line)
     if not converged:
         why = "search left a gap" if isinstance(degree, tuple) else "exchange did not converge"
         click.echo(f"libmgen: the {why}; a better fit may exist", err=True)
     return 0 if converged else 1
+
+
+def _as_read(options: dict[str, Any]) -> str:
+    from libmgen.formula import as_function
+
+    return as_function(options["formula"]).text
 
 
 def _one_of(first: str | None, second: str | None, what: str) -> str | None:
@@ -107,7 +113,7 @@ def _polynomial(options: dict[str, Any], request: dict[str, Any], kind: str) -> 
     elif source:
         click.echo(source.rstrip("\n"))
     else:
-        subject = f"{options['formula']} on {options['on']}"
+        subject = f"{_as_read(options)} on {options['on']}"
         click.echo("\n".join(polynomial_lines(result, subject, kind)))
     return result.converged
 
