@@ -208,7 +208,9 @@ FACTS: dict[str, Facts] = {
     "airy_bi": Facts(
         arb.airy_bi, special.airy_bi, lambda a, b: +(a >= -2), _ALL, (None, INF), (-0.46, INF)
     ),
-    "abs": Facts(abs, series.absolute, _valley, _ALL, (INF, INF), _POSITIVE, (0,), lambda u: [u]),
+    "abs": Facts(
+        abs, series.absolute, _valley, _ALL, (INF, INF), _POSITIVE, (0,), lambda u: [u], parity=1
+    ),
     **{
         name: _step(rounding, "cospi" if name in ("round", "rint") else "sinpi")
         for name, rounding in ROUNDINGS.items()

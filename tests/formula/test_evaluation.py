@@ -283,3 +283,7 @@ def test_black_box_values_and_settings():
 )
 def test_reference_survives_astronomical_intermediates(text, x, expected):
     assert reference_value(parse_formula(text), Fraction(x), 60) == expected
+
+
+def test_abs_is_enclosed_across_its_kink():
+    assert parse_formula("abs(x - 1)").enclose(Fraction(-3), Fraction(2), 60) == (0, 4)
