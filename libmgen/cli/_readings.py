@@ -3,9 +3,15 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
 
 from libmgen._text import READINGS
 from libmgen.cli._common import print_note
+
+if TYPE_CHECKING:
+    from libmgen.store import Record
 
 
 class _Collector(logging.Handler):
@@ -15,7 +21,7 @@ class _Collector(logging.Handler):
         self.lines: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        line = "".join(c if c.isprintable() else " " for c in record.getMessage())
+        line = _printable(record.getMessage())
         if self.for_a_program:
             print_note(line)
         else:
@@ -55,5 +61,13 @@ def beyond_title(lines: list[str], function: str) -> list[str]:
     return [line for line in lines if line != f"Read the formula as {function}"]
 
 
-def show_stored(name: str, function: str) -> None:
-    READINGS.info("%s computes %s", name, function)
+def show_stored(record: "Record", for_a_program: bool) -> None:
+    line = _printable(f"{record.kernel.name} computes {record.function}")
+    if for_a_program:
+        print_note(line)
+    else:
+        click.echo(line)
+
+
+def _printable(line: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in line)

@@ -9,7 +9,7 @@ import click
 from libmgen._numerals import decimal
 from libmgen.api.bench import BenchResult, Timing, bench
 from libmgen.cli._common import json_option, print_json, runs_tools
-from libmgen.cli._readings import readings, show_stored
+from libmgen.cli._readings import show_stored
 from libmgen.measure.paths import WIDTHS
 from libmgen.measure.wording import hexadecimal
 from libmgen.store import load_kernel
@@ -41,16 +41,15 @@ def command(path: str, on: str | None, width: str, seconds: float, as_json: bool
     Example:
       libmgen bench out/my_expm1.json --width avx2
     """
-    with readings(as_json) as read:
-        result = bench(path, on=on, width=width, seconds=seconds)
-        show_stored(result.name, load_kernel(path).record.function)
+    result = bench(path, on=on, width=width, seconds=seconds)
     if as_json:
         fields = asdict(result, dict_factory=_without_infinities)
         fields["interval"] = list(map(hexadecimal, result.interval))
         ratios = {"speedup": result.speedup, "speedup_libmvec": result.speedup_libmvec}
         print_json({"ok": True, **fields, **ratios})
     else:
-        click.echo("\n".join([*_lines(result), *(f"  {line}" for line in read)]))
+        click.echo("\n".join(_lines(result)))
+    show_stored(load_kernel(path).record, as_json)
 
 
 def _without_infinities(items: list[tuple[str, object]]) -> dict[str, object]:

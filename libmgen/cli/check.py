@@ -14,9 +14,11 @@ from libmgen.cli._common import (
     print_json,
     print_note,
 )
+from libmgen.cli._readings import show_stored
 from libmgen.formats import get_format
 from libmgen.measure.checkpoint import saving_sweeps
 from libmgen.measure.wording import hexadecimal, round_trip_decimal
+from libmgen.store import load_kernel
 
 
 @click.command("check")
@@ -55,6 +57,7 @@ def command(
             click.echo(f"  resumed      {saving.resumed:,} inputs were checked by an earlier run")
         for failure in result.failures:
             print_note(failure)
+    show_stored(load_kernel(path).record, as_json)
     return 0 if result.ok else 1
 
 

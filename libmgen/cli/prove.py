@@ -7,7 +7,9 @@ import click
 
 from libmgen.api.prove import prove
 from libmgen.cli._common import cluster_option, json_option, print_json
+from libmgen.cli._readings import show_stored
 from libmgen.kernel.kernel import describe_error
+from libmgen.store import load_kernel
 
 _FAILURES_SHOWN = 10
 
@@ -52,4 +54,5 @@ def command(path: str, timeout: float, as_json: bool) -> int:
             click.echo(f"  {failure}", err=True)
         if more := len(result.failures[_FAILURES_SHOWN:]):
             click.echo(f"  and {more} more", err=True)
+    show_stored(load_kernel(path).record, as_json or not result.ok)
     return 0 if result.ok else 1

@@ -8,7 +8,7 @@ import click
 from libmgen.api._records import records_of
 from libmgen.api.report import DEFAULT_SAMPLES, MAX_SAMPLES, report
 from libmgen.cli._common import json_option, print_json, runs_tools
-from libmgen.cli._readings import readings, show_stored
+from libmgen.cli._readings import show_stored
 
 
 @click.command("report")
@@ -33,9 +33,8 @@ def command(path: str, output: str | None, samples: int, timing: bool, as_json: 
     Example:
       libmgen report out/my_expm1.json
     """
-    with readings(as_json) as read:
-        result = report(path, samples=samples, timing=timing)
-        show_stored(result.name, records_of(path)[0].function)
+    result = report(path, samples=samples, timing=timing)
+    show_stored(records_of(path)[0], as_json)
     written = result.write(Path(path).parent if output is None else output)
     if as_json:
         print_json(
@@ -50,5 +49,5 @@ def command(path: str, output: str | None, samples: int, timing: bool, as_json: 
         )
     else:
         failure = [] if result.ok else ["FAILED: the sample has an error above the stated bound."]
-        click.echo("\n".join([*read, *failure, *result.notes, f"Wrote {written}."]))
+        click.echo("\n".join([*failure, *result.notes, f"Wrote {written}."]))
     return 0 if result.ok else 1

@@ -48,6 +48,12 @@ def test_a_spec_in_a_code_page_and_its_kernel(cli, tmp_path):
     assert_shown(cli, ["report", "k.json", "--no-timing", "--samples", 20], "k computes 2*x^2")
 
 
+@pytest.mark.parametrize("words", [["check", "--samples", 20], ["prove"]])
+def test_a_stored_kernel_shows_its_formula(cli, words):
+    cli(*COMMANDS["build"])
+    assert_shown(cli, [*words, "kernel.json"], "kernel computes 2*x^2 + exp(x)")
+
+
 @pytest.mark.slow
 def test_bench_shows_the_formula(cli):
     cli(*COMMANDS["build"])
