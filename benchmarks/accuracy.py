@@ -1,11 +1,9 @@
-"""Prints the table of docs/library.md: liblg's bounds and errors, beside glibc's and SLEEF's.
+"""Prints the table of docs/accuracy.md: liblg's bounds and errors, beside glibc's and SLEEF's.
 
-    python benchmarks/accuracy.py [--only exp,log] [--samples 20000] [--jobs N]
+    python benchmarks/accuracy.py [--only exp,log] [--samples N] [--jobs N]
 
-All are measured against MPFR on the same inputs: a seeded sample of every binade, our thresholds
-and table edges, the arguments nearest to multiples of pi/2, the worst inputs that `libmgen verify`
-recorded, and whatever a local search finds to be worst for any of the rivals. A function of two
-arguments is measured on the pairs of `libmgen check`, and those of each rival's search.
+Each rival is measured against MPFR by the sample and the search of `libmgen check`. Then all are
+measured at the worst input of each, and at those that `libmgen verify` recorded.
 """
 
 import argparse
@@ -13,8 +11,8 @@ import multiprocessing
 import random
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from fractions import Fraction
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,68 +20,52 @@ import peers
 
 from libmgen._exact import from_hex, to_hex
 from libmgen._tools import core_count
+from libmgen.api.check import DEFAULT_SAMPLES
 from libmgen.catalog.library import Member, choose_functions, members_of
-from libmgen.catalog.library_inputs import edge_inputs
 from libmgen.catalog.library_ledger import Ledger
 from libmgen.catalog.library_loader import KernelAt, LoadedLibrary, make_and_load
 from libmgen.errors import LibmgenError
 from libmgen.formats import BINARY32, BINARY64, Format
+from libmgen.kernel.encoding import array_type
 from libmgen.kernel.kernel import describe_error
-from libmgen.measure import inputs
-from libmgen.measure.oracle import Measurement, Oracle, worst_of
+from libmgen.measure.oracle import Oracle, worst_of
 from libmgen.measure.pair_functions import pair_function
-from libmgen.measure.pair_oracle import Reference, hexadecimal, measure_pairs
-from libmgen.measure.search import LocalSearch
+from libmgen.measure.pair_oracle import Reference, hexadecimal
+from libmgen.measure.pair_sampled import PairSampler
+from libmgen.measure.sampled import Sampler
 from libmgen.store import StoredKernel, load_kernel
 
-_BATCH = 4096  # the oracle remembers this many references, so the rivals share them
-_SAMPLES_PER_WINDOW = 100
 _HEADINGS = ("kernel", "bound", "evidence", "worst", "at", "swept", "glibc", "SLEEF")
 
 Worst = tuple[float, str]  # an error in ULP, and its input
 
 
-def measure(oracle: Oracle, rivals: list[KernelAt], xs: list[Fraction]) -> list[list[Measurement]]:
-    found: list[list[Measurement]] = [[] for _ in rivals]
-    for start in range(0, len(xs), _BATCH):
-        batch = xs[start : start + _BATCH]
-        for rival, measurements in zip(rivals, found, strict=True):
-            measurements += oracle.measure_many(batch, rival.evaluate(batch), "ulp")
-    return found
-
-
-def recorded_worst(ledger: Ledger, member: Member) -> list[Fraction]:
+def recorded_worst(ledger: Ledger, member: Member) -> list[str]:
     entries = [ledger.passed(member, "sample"), ledger.passed(member, "sweep")]
-    return [from_hex(entry["worst_input"]) for entry in entries if entry]
+    return [entry["worst_input"] for entry in entries if entry]
 
 
-def worst_inputs(
-    stored: dict[Member, StoredKernel], ledger: Ledger, rivals: list[KernelAt], samples: int
-) -> list[Worst]:
-    first = next(iter(stored.values()))
-    kernel, formula, format = first.kernel, first.function, first.kernel.program.format
-    rng, oracle = random.Random(0), Oracle(formula, format)
-    xs = set(map(format.from_ordinal, inputs.sample(kernel, formula, samples, rng)))
-    for member, each in stored.items():
-        xs.update(edge_inputs(each.kernel, formula, rng), recorded_worst(ledger, member))
-    found = measure(oracle, rivals, sorted(xs))
-    suspects = set()
-    for rival, known in zip(rivals, found, strict=True):
-        search = LocalSearch(rival, oracle, inputs.span(kernel), rng)
-        nearby = search.run(known, "ulp", samples // _SAMPLES_PER_WINDOW)
-        suspects |= {entry.x for entry in nearby}
-    more = measure(oracle, rivals, sorted(suspects))
-    worst = (worst_of(a + b, "ulp") for a, b in zip(found, more, strict=True))
-    return [(float(entry.ulp), to_hex(entry.x)) for entry in worst]
+def searched(stored: StoredKernel, rival: KernelAt, samples: int) -> str:
+    """The worst input that `check` would find, if the stored kernel gave the rival's results."""
+    program = stored.kernel.program
+    if program.arity > 1:
+        batches = PairSampler(pair_function(stored.record.function), rival, program, 0)
+        worst = max(batches.sample(samples), key=lambda found: found.worst)
+        return ", ".join(map(hexadecimal, worst.worst_pair))
+    sampler = Sampler(stored.kernel, stored.function, rival, "ulp", random.Random(0))
+    return to_hex(worst_of(chain.from_iterable(sampler.sample(samples)), "ulp").x)
 
 
-def worst_pairs(member: Member, rivals: list[KernelAt], samples: int) -> list[Worst]:
-    function, format = pair_function(member.formula), member.format
-    searched = [measure_pairs(function, format, rival.scalar, samples, 0).pairs for rival in rivals]
-    pairs = tuple(np.concatenate(column) for column in zip(*searched, strict=True))
-    reference = Reference(function, format, pairs)
-    errors = [reference.errors(rival.scalar(*pairs)) for rival in rivals]
-    return [(e.max(), ", ".join(hexadecimal(xs[e.argmax()]) for xs in pairs)) for e in errors]
+def worst_among(stored: StoredKernel, rival: KernelAt, inputs: list[str]) -> Worst:
+    format = rival.format
+    if rival.arity > 1:
+        numbers = [[float.fromhex(word) for word in pair.split(",")] for pair in inputs]
+        pairs = tuple(np.array(numbers, array_type(format)).T)
+        reference = Reference(pair_function(stored.record.function), format, pairs)
+        return max(zip(reference.errors(rival.scalar(*pairs)), inputs, strict=True))
+    xs, oracle = list(map(from_hex, inputs)), Oracle(stored.function, format)
+    worst = worst_of(map(oracle.measure, xs, rival.evaluate(xs)), "ulp")
+    return float(worst.ulp), to_hex(worst.x)
 
 
 def rows(directory: Path, samples: int, function: str, format: Format) -> list[list[str]]:
@@ -92,12 +74,16 @@ def rows(directory: Path, samples: int, function: str, format: Format) -> list[l
     ledger, library = Ledger(directory), _library(directory, function)
     glibc = peers.glibc(members[0])
     entrants = [(library.kernel(m), glibc, peers.sleef_scalar(m)) for m in members]
-    rivals = {rival.name: rival for row in entrants for rival in row if rival}
-    if members[0].arity == 1:
-        found = worst_inputs(stored, ledger, list(rivals.values()), samples)
-    else:
-        found = worst_pairs(members[0], list(rivals.values()), samples)
-    worst = dict(zip(rivals, found, strict=True))
+    rivals = {
+        rival.name: (rival, each)
+        for row, each in reversed(list(zip(entrants, stored.values(), strict=True)))
+        for rival in row
+        if rival
+    }
+    swept = {member.name for member in members if ledger.passed(member, "sweep")}
+    inputs = [x for member in members for x in recorded_worst(ledger, member)]
+    inputs += [searched(each, r, samples) for r, each in rivals.values() if r.name not in swept]
+    worst = {name: worst_among(each, rival, inputs) for name, (rival, each) in rivals.items()}
 
     def error(rival: KernelAt | None) -> str:
         if rival is None:
@@ -111,7 +97,7 @@ def rows(directory: Path, samples: int, function: str, format: Format) -> list[l
             each.bound.evidence,
             error(ours),
             f"`{worst[ours.name][1]}`",
-            "yes" if ledger.passed(member, "sweep") else "no",
+            "yes" if member.name in swept else "no",
             *map(error, others),
         ]
         for (member, each), (ours, *others) in zip(stored.items(), entrants, strict=True)
@@ -131,7 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--library", type=Path, default=Path(__file__).parents[1] / "generated")
     parser.add_argument("--only", help="functions, with commas between")
-    parser.add_argument("--samples", type=int, default=20_000, help="random inputs a function")
+    parser.add_argument("--samples", type=int, default=DEFAULT_SAMPLES, help="as for check")
     parser.add_argument("--jobs", type=int, default=core_count())
     options = parser.parse_args()
     functions = choose_functions(options.only)

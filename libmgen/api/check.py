@@ -2,28 +2,33 @@
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
 from libmgen._display import Displayed
+from libmgen._numerals import decimal
 from libmgen.errors import InputError
 from libmgen.formats import BINARY32
 from libmgen.formula import parse_formula
-from libmgen.kernel.kernel import Bound, Unit
-from libmgen.kernel.program import Special
+from libmgen.kernel.encoding import to_array
+from libmgen.kernel.kernel import Bound, Kernel, Unit
+from libmgen.kernel.program import Program, Special
 from libmgen.measure import pair_oracle
 from libmgen.measure.behaviour import behaviour_problems
 from libmgen.measure.chunk import Job, Outcome, Target
-from libmgen.measure.inputs import span
+from libmgen.measure.compiler import CompiledKernel
+from libmgen.measure.given import Given, given_rows
+from libmgen.measure.inputs import batches, span
 from libmgen.measure.oracle import Measurement, worst_of
 from libmgen.measure.pair_behaviour import path_problems
 from libmgen.measure.pair_functions import pair_function
+from libmgen.measure.pair_sampled import PairSampler
 from libmgen.measure.paths import compile_paths
 from libmgen.measure.rounding import is_rounded
-from libmgen.measure.sampled import measure_kernel
+from libmgen.measure.sampled import Sampler
 from libmgen.measure.sweep import plan_chunks, sweep
 from libmgen.measure.wording import error_number, error_text, hexadecimal
 from libmgen.store import StoredKernel, load_kernel
@@ -45,6 +50,9 @@ class CheckResult(Displayed):
     measured, and `screened` more were searched. If the kernel was not run, what would have been
     measured is None. The errors are rounded to floats; the verdict is not drawn from those.
     For a kernel of two arguments, `worst_pair` has both in hexadecimal; `worst_input` is the first.
+
+    Of the caller's own inputs, `given` were measured, and `given_skipped` lay outside the interval
+    or were not finite. Their largest error is `given_measured`, at the arguments `given_worst`.
     """
 
     _shown = ("name", "ok", "measured", "bound", "unit")
@@ -63,6 +71,10 @@ class CheckResult(Displayed):
     screened: int = 0
     paths: tuple[str, ...] = ()
     worst_pair: tuple[str, str] | None = None
+    given: int = 0
+    given_skipped: int = 0
+    given_measured: float | None = None
+    given_worst: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -77,11 +89,13 @@ def check(
     seed: int = 0,
     exhaustive: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    inputs: Given | None = None,
 ) -> CheckResult:
     """Compile the kernel of NAME.json, and test its bound and its special cases.
 
     `function` is the callable that a black-box kernel was built from. `exhaustive` takes every
-    input of the interval, and tells `progress` the inputs done and the inputs in all.
+    input of the interval, and tells `progress` the inputs done and the inputs in all. `inputs`
+    are tried too: a text file with one on each line, or numbers, or pairs for two arguments.
     """
     if not isinstance(samples, int) or not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be a whole number from 1 to {MAX_SAMPLES}, not {samples!r}")
@@ -93,66 +107,150 @@ def check(
     if kernel.program.arity > 1:
         if exhaustive:
             raise InputError("there are too many pairs for an exhaustive check; raise the samples")
-        return _check_pairs(stored, result, samples, seed)
+        return _check_pairs(stored, result, samples, seed, inputs)
     in_full_up_to = max(samples, _ALWAYS_IN_FULL)
     if exhaustive and not (format == BINARY32 and stored.function.rigorous):
         in_full_up_to = max(in_full_up_to, _SLOW_SWEEP)
         _require_few_inputs(stored, in_full_up_to)
+    inside = span(kernel)
+    complete = inside.stop - inside.start <= in_full_up_to
 
     rng = random.Random(seed)
     paths = compile_paths(stored.source, kernel.name, format)
-    sampling = measure_kernel(
-        kernel,
-        stored.function,
-        next(iter(paths.values())),
-        bound.unit,
-        samples=samples,
-        in_full_up_to=in_full_up_to,
-        rng=rng,
-    )
-    found = sampling.measurements
-    failures = behaviour_problems(kernel, paths, [entry.x for entry in found], rng)
-    if bound.correctly_rounded:
-        failures = [*_rounding_failures(stored, found), *failures]
-    count, screened = len(found), sampling.screened
-    if exhaustive and not sampling.complete:
+    sampler = Sampler(kernel, stored.function, next(iter(paths.values())), bound.unit, rng)
+    tally = _Tally(stored, paths, rng)
+    if inputs is not None:
+        result = _with_given(result, kernel, inputs, sampler, tally)
+    for found in sampler.everything() if complete else sampler.sample(samples):
+        tally.add(found)
+    failures = [*tally.misrounded, *tally.misbehaved]
+    count, screened = tally.count - result.given * complete, sampler.screened
+    if exhaustive and not complete:
         target = Target(stored.source, kernel.name, bound, bound.correctly_rounded)
         job = Job(stored.function.text, (target,))
         swept = sweep(job, plan_chunks(kernel.lo, kernel.hi), progress=progress)
         (outcome,) = swept.outcomes
-        found, count, screened = [*found, outcome.worst, outcome.worst_ulp], swept.inputs, 0
+        tally.keep([outcome.worst, outcome.worst_ulp])
+        count, screened = swept.inputs, 0
         failures = [*_sweep_failures(outcome, kernel.name, count), *failures]
-    worst = worst_of(found, bound.unit)
+    worst = worst_of(tally.kept, bound.unit)
     return replace(
         result,
-        failures=(*_accuracy_failures(found, worst, bound), *failures),
+        failures=(*_accuracy_failures(tally.kept, worst, bound), *failures),
         measured=error_number(worst.error(bound.unit)),
-        measured_ulp=error_number(worst_of(found, "ulp").error("ulp")),
+        measured_ulp=error_number(worst_of(tally.kept, "ulp").error("ulp")),
         worst_input=worst.x,
-        evidence="exhaustive" if exhaustive or sampling.complete else "sampled",
+        evidence="exhaustive" if exhaustive or complete else "sampled",
         samples=count,
         screened=screened,
         paths=tuple(paths),
     )
 
 
-def _check_pairs(stored: StoredKernel, result: CheckResult, samples: int, seed: int) -> CheckResult:
-    program, function = stored.kernel.program, pair_function(stored.record.function)
-    paths = compile_paths(stored.source, stored.kernel.name, program.format)
-    compiled = next(iter(paths.values()))
-    found = pair_oracle.measure_pairs(function, program.format, compiled.scalar, samples, seed)
-    first, second = found.worst_pair
+class _Tally:
+    """What the verdict needs of the batches so far: the worst inputs, and the first faults."""
+
+    def __init__(
+        self, stored: StoredKernel, paths: Mapping[str, CompiledKernel], rng: random.Random
+    ) -> None:
+        self._stored, self._paths, self._rng = stored, paths, rng
+        self.count = 0
+        self.kept: list[Measurement] = []
+        self.misrounded: list[str] = []
+        self.misbehaved: list[str] = []
+
+    def add(self, found: Sequence[Measurement]) -> None:
+        stored, xs = self._stored, [entry.x for entry in found]
+        self.count += len(found)
+        self.keep(found)
+        if not self.misbehaved:
+            self.misbehaved = behaviour_problems(stored.kernel, self._paths, xs, self._rng)
+        if stored.bound.correctly_rounded and not self.misrounded:
+            self.misrounded = _rounding_failures(stored, found)
+
+    def keep(self, found: Sequence[Measurement]) -> None:
+        every = [*self.kept, *found]
+        nans = [entry for entry in every if entry.y is Special.NAN]
+        self.kept = [*nans[:1], worst_of(every, self._stored.bound.unit), worst_of(every, "ulp")]
+
+
+def _with_given(
+    result: CheckResult, kernel: Kernel, inputs: Given, sampler: Sampler, tally: _Tally
+) -> CheckResult:
+    """Measures the user's inputs, which come first in the tally."""
+    count = 0
+    for rows in batches(given_rows(inputs, ["x"], kernel.program.format)):
+        count += len(rows)
+        xs = [Fraction(0) if x is Special.NEG_ZERO else x for (x,) in rows]
+        if inside := [x for x in xs if isinstance(x, Fraction) and kernel.lo <= x <= kernel.hi]:
+            tally.add(sampler.given(inside))
+    if not tally.count:
+        interval = f"{decimal(kernel.lo)} to {decimal(kernel.hi)}"
+        raise InputError(
+            f"none of the given inputs is a number from {interval}, as {kernel.name} needs"
+        )
+    worst = worst_of(tally.kept, result.unit)
     return replace(
         result,
-        failures=(*found.failures(stored.bound.value), *path_problems(program, paths, found.pairs)),
-        measured=found.worst,
-        measured_ulp=found.worst,
-        worst_input=Fraction(first) if math.isfinite(first) else None,
-        worst_pair=(pair_oracle.hexadecimal(first), pair_oracle.hexadecimal(second)),
+        given=tally.count,
+        given_skipped=count - tally.count,
+        given_measured=error_number(worst.error(result.unit)),
+        given_worst=(hexadecimal(worst.x),),
+    )
+
+
+def _check_pairs(
+    stored: StoredKernel, result: CheckResult, samples: int, seed: int, inputs: Given | None
+) -> CheckResult:
+    program, function = stored.kernel.program, pair_function(stored.record.function)
+    paths = compile_paths(stored.source, stored.kernel.name, program.format)
+    sampler = PairSampler(function, next(iter(paths.values())), program, seed)
+    tally = _PairTally(program, paths)
+    if inputs is not None:
+        for rows in batches(given_rows(inputs, function.arguments, program.format)):
+            first, second = (to_array(column, program.format) for column in zip(*rows, strict=True))
+            tally.add(sampler.given((first, second)))
+        result = replace(
+            result, given=tally.count, given_measured=tally.worst.worst, given_worst=tally.where
+        )
+    for found in sampler.sample(samples):
+        tally.add(found)
+    worst, (leading, _) = tally.worst, tally.worst.worst_pair
+    return replace(
+        result,
+        failures=(*worst.failures(stored.bound.value), *tally.misbehaved),
+        measured=worst.worst,
+        measured_ulp=worst.worst,
+        worst_input=Fraction(leading) if math.isfinite(leading) else None,
+        worst_pair=tally.where,
         evidence="sampled",
-        samples=len(found.errors),
+        samples=tally.count,
+        screened=sampler.screened,
         paths=tuple(paths),
     )
+
+
+class _PairTally:
+    """The batch with the worst pair so far, and the first faults."""
+
+    worst: pair_oracle.Measured
+
+    def __init__(self, program: Program, paths: Mapping[str, CompiledKernel]) -> None:
+        self._program, self._paths = program, paths
+        self.count = 0
+        self.misbehaved: list[str] = []
+
+    @property
+    def where(self) -> tuple[str, str]:
+        first, second = map(pair_oracle.hexadecimal, self.worst.worst_pair)
+        return first, second
+
+    def add(self, found: pair_oracle.Measured) -> None:
+        if not self.count or found.worst > self.worst.worst:
+            self.worst = found
+        self.count += len(found.errors)
+        if not self.misbehaved:
+            self.misbehaved = list(path_problems(self._program, self._paths, found.pairs))
 
 
 def edited_code(stored: StoredKernel) -> list[str]:

@@ -28,7 +28,12 @@ from libmgen.store import load_kernel
     type=click.IntRange(1, MAX_SAMPLES),
     default=DEFAULT_SAMPLES,
     show_default=True,
-    help="Random inputs; the local search grows with them.",
+    help="Random inputs; the search for peaks grows with them.",
+)
+@click.option(
+    "--inputs",
+    metavar="FILE",
+    help="Your own inputs to try too: one a line, decimal or hexadecimal; # starts a comment.",
 )
 @click.option("--seed", type=int, default=0, show_default=True, help="Chooses the inputs.")
 @click.option("--exhaustive", is_flag=True, help="Take every input (binary32 and narrower).")
@@ -36,7 +41,13 @@ from libmgen.store import load_kernel
 @cluster_option
 @json_option
 def command(
-    path: str, samples: int, seed: int, exhaustive: bool, checkpoint: str | None, as_json: bool
+    path: str,
+    samples: int,
+    inputs: str | None,
+    seed: int,
+    exhaustive: bool,
+    checkpoint: str | None,
+    as_json: bool,
 ) -> int:
     """Compile a kernel and measure its error against MPFR and mpmath.
 
@@ -46,9 +57,10 @@ def command(
     Examples:
       libmgen check out/my_expm1.json
       libmgen check out/my_expm1.json --exhaustive
+      libmgen check out/my_expm1.json --inputs hard.txt
     """
     with saving_sweeps(checkpoint, print_note) as saving:
-        result = check(path, samples=samples, seed=seed, exhaustive=exhaustive)
+        result = check(path, samples=samples, seed=seed, exhaustive=exhaustive, inputs=inputs)
     if as_json:
         print_json(_as_json(result) | {"resumed": saving.resumed})
     else:
@@ -87,4 +99,9 @@ def _lines(result: CheckResult) -> Iterator[str]:
     else:
         searched = f", and {result.screened:,} searched near the worst" if result.screened else ""
         yield f"  inputs       {result.samples:,} sampled{searched}"
+    if result.given_measured is not None:
+        worst = f"{result.given_measured:.6g} {unit} at {', '.join(result.given_worst)}"
+        yield f"  your inputs  {result.given:,} measured; the worst is {worst}"
+    if result.given_skipped:
+        yield f"  skipped      {result.given_skipped:,} outside the interval, or not finite"
     yield f"  compared     scalar C, the simulator, array paths {', '.join(result.paths)}"

@@ -1,5 +1,6 @@
 """Exact numbers to and from their bit patterns, and NumPy arrays of the C interface types."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -97,10 +98,13 @@ def to_array(values: Sequence[Number | Pair], format: Format) -> NDArray[Any]:
     if format == DOUBLE_DOUBLE:
         words = [word for value in values for word in split_pair(value)]
         return to_array(words, BINARY64).view(dtype)
+    numbers = [value for value in values if not isinstance(value, tuple)]
+    if len(numbers) < len(values):
+        raise InputError(f"a {format} number is one value, not a pair")
+    if format in (BINARY32, BINARY64):
+        return np.array([_as_float(value, format) for value in numbers], dtype)
     data = bytearray()
-    for value in values:
-        if isinstance(value, tuple):
-            raise InputError(f"a {format} number is one value, not a pair")
+    for value in numbers:
         data += encode(value, format).to_bytes(dtype.itemsize, "little")
     return np.frombuffer(data, dtype.newbyteorder("<")).astype(dtype)
 
@@ -109,6 +113,8 @@ def from_array(values: NDArray[Any], format: Format) -> list[Number]:
     if format == DOUBLE_DOUBLE:
         highs, lows = from_array(values["hi"], BINARY64), from_array(values["lo"], BINARY64)
         return list(map(join_pair, highs, lows))
+    if format in (BINARY32, BINARY64):
+        return list(map(_of_float, values.astype(array_type(format)).tolist()))
     data, size = values.astype(array_type(format).newbyteorder("<")).tobytes(), values.itemsize
     return [
         decode(int.from_bytes(data[start : start + size], "little"), format)
@@ -136,6 +142,23 @@ def as_arrays(arguments: Sequence[NDArray[Any]], format: Format) -> list[NDArray
         shapes = " and ".join(str(values.shape) for values in arrays)
         raise InputError(f"the arguments have different shapes, {shapes}")
     return arrays
+
+
+def _as_float(value: Number, format: Format) -> float:
+    if isinstance(value, Special):
+        return float(value.value)
+    top, bottom = value.numerator, value.denominator
+    length, zeros, shift = top.bit_length(), (top & -top).bit_length() - 1, bottom.bit_length() - 1
+    short = length - zeros <= format.precision and bottom == 1 << shift
+    if not (short and format.emin < length - shift <= format.emax):
+        require_held(value, format)
+    return top / bottom
+
+
+def _of_float(value: float) -> Number:
+    if math.isfinite(value) and (value or math.copysign(1, value) > 0):
+        return Fraction(value)
+    return Special(f"{value:g}")
 
 
 def _fields(format: Format) -> tuple[int, int, int]:

@@ -1,10 +1,12 @@
 """Chooses the inputs of a sampled check. Inputs are named by their ordinals in the format."""
 
+import math
 import random
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import islice, pairwise
+from typing import TypeVar
 
 from flint import arb
 
@@ -14,13 +16,18 @@ from libmgen.formats import BINARY64, DOUBLE_DOUBLE, Format
 from libmgen.formula import Function
 from libmgen.kernel.kernel import Kernel
 from libmgen.kernel.program import Number, Op, Special
+from libmgen.measure.edges import COMPARING
+
+T = TypeVar("T")
+
+# A check holds about so many inputs at a time.
+BATCH = 20_000
 
 _NEIGHBOURS = 2
 _SURVEY_REACH = Fraction(256)
 _MAX_TRANSITIONS = 64
 # Every binade of binary64 is always sampled. Wider formats need more `samples` for that.
 _MIN_BINADES = 4200
-_THRESHOLD_OPS = frozenset({Op.LT, Op.LE, Op.EQ, Op.MIN, Op.MAX})
 
 
 def span(kernel: Kernel) -> range:
@@ -31,15 +38,37 @@ def span(kernel: Kernel) -> range:
 
 def sample(kernel: Kernel, function: Function, samples: int, rng: random.Random) -> list[int]:
     """`samples` random inputs of the interval, one of each binade, and the suspects, in order."""
+    return sorted({*suspects(kernel, function, samples, rng), *at_random(kernel, samples, rng)})
+
+
+def at_random(kernel: Kernel, count: int, rng: random.Random) -> list[int]:
+    """Uniform in encoding, or in value."""
+    inside = span(kernel)
+    places = [rng.randrange(inside.start, inside.stop) for _ in range(count // 4)]
+    return [*places, *_by_value(kernel, count - count // 4, rng)]
+
+
+def suspects(kernel: Kernel, function: Function, samples: int, rng: random.Random) -> list[int]:
+    """An input of each binade, and those near the landmarks of the program and of f, in order."""
     format, inside = kernel.program.format, span(kernel)
     chosen = set(_in_binades(format, inside, max(samples // 2, _MIN_BINADES), rng))
-    chosen.update(rng.randrange(inside.start, inside.stop) for _ in range(samples // 4))
-    chosen.update(_by_value(kernel, samples - samples // 4, rng))
     landmarks = [kernel.lo, kernel.hi, *kernel.breaks, *_landmarks(kernel, function)]
     chosen.update(around(format.ordinal(format.round(x)) for x in landmarks))
     if re.search(r"\b(sin|cos|tan)\(", function.text):
         chosen.update(map(format.ordinal, near_right_angles(format, max(-kernel.lo, kernel.hi))))
     return sorted(place for place in chosen if place in inside)
+
+
+def batches(items: Iterable[T]) -> Iterator[list[T]]:
+    rest = iter(items)
+    while batch := list(islice(rest, BATCH)):
+        yield batch
+
+
+def shares(samples: int) -> Iterator[int]:
+    """The sizes of as few equal batches as can make up a sample."""
+    count = -(-samples // BATCH)
+    return ((samples + index) // count for index in range(count))
 
 
 def around(places: Iterable[int]) -> Iterator[int]:
@@ -144,10 +173,16 @@ def _by_value(kernel: Kernel, count: int, rng: random.Random) -> Iterator[int]:
     whole = [(kernel.lo, kernel.hi)]
     groups = [whole, pieces, cores or whole]
     bits = format.precision + 32
+    grids = [[_grid(lo, hi, bits) for lo, hi in group] for group in groups]
     for index in range(count):
-        lo, hi = rng.choice(groups[index % len(groups)])
-        x = lo + (hi - lo) * Fraction(rng.getrandbits(bits), 1 << bits)
-        yield format.ordinal(format.round(x))
+        first, step, scale = rng.choice(grids[index % len(grids)])
+        yield format.ordinal(format.round(Fraction(first + step * rng.getrandbits(bits), scale)))
+
+
+def _grid(lo: Fraction, hi: Fraction, bits: int) -> tuple[int, int, int]:
+    """The numerators of lo and of 2^-bits of the way to hi, and their denominator."""
+    scale = math.lcm(lo.denominator, hi.denominator) << bits
+    return int(lo * scale), int((hi - lo) * scale) >> bits, scale
 
 
 def _landmarks(kernel: Kernel, function: Function) -> Iterator[Fraction]:
@@ -157,7 +192,7 @@ def _landmarks(kernel: Kernel, function: Function) -> Iterator[Fraction]:
     sizes += [
         value
         for node in nodes
-        if node.op in _THRESHOLD_OPS
+        if node.op in COMPARING
         for arg in node.args
         if nodes[arg].op is Op.CONST and isinstance(value := nodes[arg].value, Fraction)
     ]

@@ -53,11 +53,15 @@ class Reference:
         return np.where(right, 0.0, np.where(wrong, np.inf, errors))
 
 
+def exact_context(format: Format) -> gmpy2.context:
+    # Towards zero, so that a value just under a power of two keeps its binade.
+    return gmpy2.context(precision=format.precision + _GUARD_BITS, round=gmpy2.RoundToZero)
+
+
 def _exact_values(
     function: PairFunction, format: Format, pairs: Pairs
 ) -> Iterator[tuple[float, float, int]]:
-    # Towards zero, so that a value just under a power of two keeps its binade.
-    context = gmpy2.context(precision=format.precision + _GUARD_BITS, round=gmpy2.RoundToZero)
+    context = exact_context(format)
     operation, precision = getattr(context, function.name), format.precision
     for a, b in zip(*(values.tolist() for values in pairs), strict=True):
         value = operation(gmpy2.mpfr(a, 53, context), gmpy2.mpfr(b, 53, context))

@@ -88,6 +88,26 @@ def pointwise(formula: Formula, block: Block) -> Pointwise | None:
     return Pointwise(np.ascontiguousarray(value), radius)
 
 
+def on_arrays(formula: Formula) -> Callable[[Any], Any] | None:
+    """The formula on an array of floats, with no bound on its error; None if NumPy lacks a part."""
+
+    def values(xs: Any) -> Any:
+        def evaluate(node: Node, args: list[_Ball]) -> _Ball:
+            if node.constant:
+                return _constant(node)
+            return _Ball(xs, 0.0) if node.op == "x" else _apply(node, args)
+
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(reduce_tree(tree, evaluate).value, xs.shape)
+
+    tree = lower(formula.tree)
+    try:
+        values(np.ones(1))
+    except _Unsupported:
+        return None
+    return values
+
+
 def repeats(formula: Formula) -> bool:
     """Whether f has a periodic part or steps, which may change from one input to the next."""
     nodes = postorder(lower(formula.tree))

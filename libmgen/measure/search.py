@@ -1,122 +1,167 @@
-"""Looks for larger errors around the largest that sampling found."""
+"""Climbs from the worst samples, and from the edges of the program, to the peaks of the error.
 
-import heapq
+The error is a smooth part plus rounding noise, whose height jumps wherever a value crosses a
+binade. One sample says little about that height; the worst of a window says much. So the search
+first surveys many windows lightly, and then gives ever more trials to ever fewer places.
+"""
+
 import random
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import cycle, islice
+from typing import NamedTuple
 
-import numpy as np
-from numpy.polynomial import chebyshev
-
-from libmgen._exact import floor_log2
-from libmgen.formats import BINARY32, BINARY64, EXTENDED
-from libmgen.kernel.kernel import Unit
-from libmgen.measure.compiler import CompiledKernel
-from libmgen.measure.oracle import Measurement, Oracle
-
-_ROUNDS = 4
-_WINDOW_INPUTS = 1 << 14
-_NODES = 6
-_UNSCREENED_INPUTS = 24
-# Across a window f changes by about this many bits of ULP, which binary64 resolves with room.
-_WIDEST_WINDOW_BITS = 36
-_C_TYPES = {BINARY32: np.float32, BINARY64: np.float64, EXTENDED: np.longdouble}
+from libmgen.kernel.program import Program
+from libmgen.measure.edges import Edges, Point
+from libmgen.measure.windows import Find, Subject, Window, WindowScreen
 
 
-class LocalSearch:
-    """Tries windows of inputs, each near one of the worst so far, at any distance from it.
+class _Round(NamedTuple):
+    """`share` of the windows go near the `leaders` worst places so far, or to edges near them."""
 
-    Over a window, a polynomial through a few reference values stands in for f. It only picks the
-    inputs that are then measured, so where it is inaccurate nothing false is reported.
-    """
+    share: float
+    leaders: int
+    trials: int
+    to_edges: bool = False
 
-    def __init__(
-        self, compiled: CompiledKernel, oracle: Oracle, inside: range, rng: random.Random
-    ) -> None:
-        self._compiled = compiled
-        self._oracle = oracle
-        self._format = oracle.format
-        self._inside = inside
-        self._rng = rng
-        self.screened = 0
 
-    def run(self, known: Sequence[Measurement], unit: Unit, windows: int) -> list[Measurement]:
-        found: list[Measurement] = []
-        leaders = list(known)
-        for round_number in range(_ROUNDS):
-            leaders = heapq.nlargest(
-                64 >> 2 * round_number, leaders, key=lambda entry: getattr(entry, unit)
+LEADS = 256  # so many of the worst inputs are worth remembering for a climb
+
+_SURVEY = _Round(0.4, 0, 1 << 11)
+_ROUNDS = (
+    _Round(0.2, 48, 1 << 12, to_edges=True),
+    _Round(0.15, 32, 1 << 13),
+    _Round(0.1, 16, 1 << 15, to_edges=True),
+    _Round(0.08, 12, 1 << 17),
+    _Round(0.07, 6, 1 << 17),
+)
+_SAMPLES_PER_WINDOW = 8
+_SAMPLES_PER_EDGE = 12
+_MOST_SCOUTS = 6000
+_FINALISTS = 48
+_PLACE_BITS = 4  # two inputs are of one place if they share so many bits after the first
+_NEAR_EDGE_BITS = 23  # enough for a window to span the edge
+_WIDEST_WINDOW_BITS = 31
+
+
+class Search:
+    """Each climb goes on from the finalists of the last. Without a program there are no edges."""
+
+    def __init__(self, subject: Subject, program: Program | None, rng: random.Random) -> None:
+        self._inside, self._rng = subject.inside, rng
+        self._width = subject.compiled.format.precision - 1
+        self._screen = WindowScreen(subject, rng.getrandbits(64))
+        self._edges = Edges(program, rng.getrandbits(64)) if program else None
+        self._finalists: list[Find] = []
+        self._swept: set[tuple[Point, int, int]] = set()
+
+    @property
+    def screened(self) -> int:
+        return self._screen.screened
+
+    def edges(self, scouts: Sequence[Point], samples: int) -> list[tuple[Point, Point]]:
+        """Both sides of edges between the scouts, as many as befit a sample of this size."""
+        thinned = scouts[:: len(scouts) // _MOST_SCOUTS + 1]
+        return self._along([[*thinned, *scouts[-1:]]], samples // _SAMPLES_PER_EDGE + 32)
+
+    def climb(
+        self, ranked: Sequence[Point], edges: Sequence[tuple[Point, Point]], samples: int
+    ) -> list[Point]:
+        """The worst inputs that it finds. `ranked` are measured ones, the worst first."""
+        windows = samples // _SAMPLES_PER_WINDOW
+        count = int(windows * _SURVEY.share) + 1
+        starts = [*islice(self._apart(ranked), count // 4 + 1), *self._sides(edges)[: count // 2]]
+        starts += self._rng.choices(ranked, k=max(count - len(starts), 0))
+        self._swept.clear()
+        finds = self._finalists + self._try(starts, _SURVEY.trials)
+        for round in _ROUNDS:
+            finds.sort(reverse=True)
+            leaders = list(islice(self._apart(find.point for find in finds), round.leaders))
+            count = int(windows * round.share) + 1
+            starts = (
+                self._edges_near(leaders, count * 2 // 3)
+                if round.to_edges
+                else leaders[: count // 3]
             )
-            places = {
-                place
-                for index in range(-(-windows // _ROUNDS))
-                for place in self._suspects(self._window(leaders[index % len(leaders)].x), unit)
-            }
-            xs = [self._format.from_ordinal(place) for place in sorted(places)]
-            fresh = self._oracle.measure_many(xs, self._compiled.evaluate(xs), unit)
-            found += fresh
-            leaders += fresh
-        return found
+            starts += map(self._jumped, islice(cycle(leaders), count - len(starts)))
+            finds += self._try(starts, round.trials)
+        self._finalists = sorted(set(finds), reverse=True)[:_FINALISTS]
+        return [find.point for find in self._finalists]
 
-    def _window(self, near: Fraction) -> range:
-        """Ordinals of one sign and binade."""
-        width, rng = self._format.precision - 1, self._rng
-        jump = rng.choice([0, rng.randint(0, width), max(width - rng.randint(1, 12), 0)])
-        middle = self._format.ordinal(near) + rng.randint(-(1 << jump), 1 << jump)
-        middle = min(max(middle, self._inside[0]), self._inside[-1])
-        reach = 1 << min(max(width - rng.randint(7, 11), 4), _WIDEST_WINDOW_BITS)
-        start = abs(middle) >> width << width
-        first, last = (
-            max(abs(middle) - reach, start),
-            min(abs(middle) + reach, start + (1 << width)),
-        )
-        if middle < 0:
-            first, last = -last, -first
-        return range(max(first, self._inside[0]), min(last, self._inside[-1]) + 1)
+    def _try(self, starts: Iterable[Point], trials: int) -> list[Find]:
+        return [self._screen.worst(self._window(start, trials), trials) for start in starts]
 
-    def _suspects(self, window: range, unit: Unit) -> list[int]:
-        length = window.stop - window.start
-        if length <= _UNSCREENED_INPUTS:
-            return list(window)
-        if self._format not in _C_TYPES:
-            return [window.start + self._rng.randrange(length) for _ in range(_UNSCREENED_INPUTS)]
-        if length <= _WINDOW_INPUTS:
-            offsets = np.arange(length)
-        else:
-            generator = np.random.default_rng(self._rng.getrandbits(64))
-            offsets = generator.integers(length, size=_WINDOW_INPUTS)
-        with np.errstate(all="ignore"):
-            errors = self._estimates(window, offsets, unit)
-        self.screened += len(offsets)
-        # argmax prefers NaN, so a result that is not finite is measured too.
-        return [window.start + int(offsets[np.argmax(errors)])]
+    def _apart(self, points: Iterable[Point]) -> Iterator[Point]:
+        """The first of each place, so that one peak does not draw the whole search."""
+        seen, shift = set(), max(self._width - _PLACE_BITS, 0)
+        for point in points:
+            if (place := tuple(ordinal >> shift for ordinal in point)) not in seen:
+                seen.add(place)
+                yield point
 
-    def _estimates(self, window: range, offsets: np.ndarray, unit: Unit) -> np.ndarray:
-        format, oracle = self._format, self._oracle
-        start = format.from_ordinal(window.start)
-        step = format.from_ordinal(window.start + 1) - start
-        steps = np.longdouble(int(start / step)) + offsets
-        xs = np.ldexp(steps, floor_log2(step)).astype(_C_TYPES[format])
-        ys = self._compiled.array(xs).astype(np.longdouble)
+    def _along(
+        self, lines: Sequence[Sequence[Point]], most: int, bits: int | None = None
+    ) -> list[tuple[Point, Point]]:
+        found = self._edges.along(lines, most, bits) if self._edges else []
+        return [(self._within(a), self._within(b)) for a, b in found]
 
-        last = len(window) - 1
-        nodes = np.rint((chebyshev.chebpts2(_NODES) + 1) * last / 2)
-        values = [oracle.estimate(start + int(node) * step) for node in nodes]
-        if not np.isfinite(largest := np.abs(ys).max()):
-            return np.abs(ys)
-        # Count in ULPs of the largest result, from the first result on.
-        scale = max(int(np.frexp(largest)[1]) if largest else format.emin, format.emin + 1)
-        scale -= format.precision
-        ys = np.ldexp(ys, -scale)
-        base = np.rint(ys[0])
-        rests = [float(oracle.context.sub(oracle.scaled(v, -scale), int(base))) for v in values]
-        if not np.isfinite(rests).all():
-            return np.abs(ys)
-        fitted = np.linalg.solve(chebyshev.chebvander(2 * nodes / last - 1, _NODES - 1), rests)
-        rest = chebyshev.chebval(offsets * (2 / last) - 1, fitted)
-        errors: np.ndarray = np.abs((ys - base).astype(np.float64) - rest)
-        if unit != "absolute":
-            floor = 2.0 ** max(format.emin - scale, -1000)
-            sizes = np.maximum(np.abs(float(base) + rest), floor)
-            errors /= sizes if unit == "relative" else np.ldexp(1.0, np.frexp(sizes)[1])
-        return errors
+    def _sides(self, edges: Iterable[tuple[Point, Point]]) -> list[Point]:
+        """One window spans an edge, unless an argument changes binade there."""
+        return [
+            side
+            for edge in edges
+            for side in {tuple(map(self._binade, point)): point for point in edge}.values()
+        ]
+
+    def _edges_near(self, leaders: Sequence[Point], most: int) -> list[Point]:
+        reaches = [1 << max(self._width - bits, 0) for bits in (0, 1, 2, 3, 4, 6, 8, 12)]
+        steps = [*(-reach for reach in reaches), 0, *reversed(reaches)]
+        lines = [
+            [self._within(_shifted(leader, axis, step)) for step in steps]
+            for leader in leaders
+            for axis in range(len(leader))
+        ]
+        return self._sides(self._along(lines, most, _NEAR_EDGE_BITS))[:most]
+
+    def _jumped(self, point: Point) -> Point:
+        """A point at any distance, and most often at one over which the error's height changes."""
+        width, rng = self._width, self._rng
+        for axis in range(len(point)):
+            usual = [max(width - rng.randint(1, reach), 0) for reach in (7, 12, 12)]
+            jump = 1 << rng.choice([rng.randint(0, width + 2), *usual])
+            point = _shifted(point, axis, rng.randint(-jump, jump))
+        return self._within(point)
+
+    def _window(self, point: Point, trials: int) -> Window:
+        axis = self._rng.randrange(len(point))
+        bits = min(max(self._width - self._rng.randint(7, 10), 2), _WIDEST_WINDOW_BITS)
+        middle, length = point[axis], 2 << bits
+        if 16 * trials > 2 << min(self._width - 7, _WIDEST_WINDOW_BITS) > 16:
+            # So few inputs are taken whole, in tiles, and no tile twice.
+            length = min(trials, 2 << self._width - 7)
+            point = self._in_a_fresh_tile(point, axis, length)
+            middle = point[axis] // length * length + length // 2
+        binade = self._binade(point[axis])
+        first = max(middle - length // 2, binade.start, self._inside.start)
+        stop = min(middle + length // 2, binade.stop, self._inside.stop)
+        return Window(point, axis, range(first, stop))
+
+    def _in_a_fresh_tile(self, point: Point, axis: int, length: int) -> Point:
+        step = self._rng.choice([-length, length])
+        while True:
+            tile = _shifted(point, axis, -(point[axis] % length)), axis, length
+            if tile not in self._swept or point[axis] + step not in self._inside:
+                self._swept.add(tile)
+                return point
+            point = _shifted(point, axis, step)
+
+    def _binade(self, place: int) -> range:
+        start = abs(place) >> self._width << self._width
+        stop = start + (1 << self._width)
+        return range(start, stop) if place >= 0 else range(1 - stop, 1 - start)
+
+    def _within(self, point: Point) -> Point:
+        return tuple(min(max(place, self._inside[0]), self._inside[-1]) for place in point)
+
+
+def _shifted(point: Point, axis: int, step: int) -> Point:
+    return (*point[:axis], point[axis] + step, *point[axis + 1 :])

@@ -39,7 +39,7 @@ def test_sampling_comes_close_to_the_true_worst_and_the_sweep_finds_it(tmp_path,
     assert sampled["paths"] == runnable_widths()
 
     swept = cli("check", path, "--json", "--samples", 10, "--exhaustive")
-    assert (swept.status, swept.err) == (0, "")
+    assert (swept.status, swept.err) == (0, "libmgen: probe computes exp(x)\n")
     assert (swept.json["evidence"], swept.json["samples"]) == ("exhaustive", 2**23 + 1)
     assert swept.json["measured"] == pytest.approx(error, abs=1e-7)
     assert float.fromhex(swept.json["worst_input"]) == x
