@@ -116,8 +116,19 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(import_module(f"libmgen.{module}"), name)
+            return globals().setdefault(name, _public(f"libmgen.{module}", name))
     raise AttributeError(f"module 'libmgen' has no attribute {name!r}")
+
+
+def _public(module: str, name: str) -> Any:
+    from libmgen._isolation import entry_point, run_isolated
+
+    found = getattr(run_isolated(lambda: import_module(module)), name)
+    if isinstance(found, type):  # results isolate their own members
+        return found
+    call = entry_point(found)
+    call.__module__ = __name__  # where pickle finds it
+    return call
 
 
 def __dir__() -> list[str]:

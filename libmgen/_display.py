@@ -8,6 +8,8 @@ from html import escape
 from numbers import Integral, Number
 from typing import Any, ClassVar
 
+from libmgen._isolation import isolate_members, isolated_without_turn
+
 _LINE_ITEMS = 4
 _LINE_WIDTH = 60
 _TABLE_ROWS = 60
@@ -18,15 +20,21 @@ class Displayed:
     """`_shown` names the attributes of the short form; the table adds those of `_details`.
 
     A dataclass is declared with `repr=False`, or it would replace this `__repr__` with its own.
+    The public members of a subclass are isolated from the caller's settings, but for `unisolated`.
     """
 
     _shown: ClassVar[tuple[str, ...]] = ()
     _details: ClassVar[tuple[str, ...]] = ()
 
+    def __init_subclass__(cls, unisolated: tuple[str, ...] = ()) -> None:
+        isolate_members(cls, but=unisolated)
+
+    @isolated_without_turn
     def __repr__(self) -> str:
         pairs = (f"{name}={_short(value)}" for name, value in _values(self, self._shown))
         return f"<{type(self).__name__} {', '.join(pairs)}>"
 
+    @isolated_without_turn
     def _repr_html_(self) -> str:
         rows = dict(_values(self, (*self._shown, *self._details)))
         return f"<div><strong>{escape(type(self).__name__)}</strong>{_html(rows)}</div>"

@@ -1,12 +1,11 @@
 """Exact numbers: powers of two, hexadecimal text, and crossings between Fraction and Arb."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
+from libmgen._turns import arb_precision as arb_precision
 from libmgen.errors import InputError
 
 _HEX = re.compile(r"([+-]?)0x([0-9a-f]*)\.?([0-9a-f]*)(?:p([+-]?\d{1,6}))?", re.IGNORECASE)
@@ -64,16 +63,3 @@ def to_fraction(ball: arb) -> Fraction:
     if exponent >= 0:
         return Fraction(int(mantissa) << int(exponent))
     return Fraction(int(mantissa), 1 << -int(exponent))
-
-
-@contextmanager
-def arb_precision(bits: int, terms: int | None = None) -> Iterator[None]:
-    """Set Arb's precision and series length, and give the caller's back afterwards."""
-    saved = ctx.prec, ctx.cap
-    ctx.prec = bits
-    if terms is not None:
-        ctx.cap = terms
-    try:
-        yield
-    finally:
-        ctx.prec, ctx.cap = saved

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from libmgen._display import Displayed
+from libmgen._isolation import isolated
 from libmgen.api._records import KernelSource, is_name, records_of
 from libmgen.api._ufunc import compile_ufunc, loop_type
 from libmgen.errors import InputError
@@ -29,7 +30,7 @@ def load(kernel: KernelSource) -> "ArrayFunction":
     return ArrayFunction(str(kernel) if is_name(kernel) else records[0].kernel.name, records)
 
 
-class ArrayFunction(Displayed):
+class ArrayFunction(Displayed, unisolated=("__call__",)):
     """What `load` returns. Call it as `f(x)`, `f(x, y)` or `f(x, out=array)`.
 
     `bounds` has the error bound in each format that it computes in, by the format's name.
@@ -38,6 +39,7 @@ class ArrayFunction(Displayed):
     _shown = ("name", "formula")
     _details = ("bounds",)
 
+    @isolated
     def __init__(self, name: str, records: Sequence[Record]) -> None:
         self.name = self.__name__ = name
         self.formula = records[0].function
@@ -57,11 +59,13 @@ class ArrayFunction(Displayed):
 
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None, /, *, out: Any = None) -> Any:
         try:
-            if y is None:
-                ufunc = self._direct.get(getattr(x, "dtype", type(x)))
-                return ufunc(x, out) if ufunc else self._convert_and_call([x], out)
-            ufunc = self._direct.get((getattr(x, "dtype", type(x)), getattr(y, "dtype", type(y))))
-            return ufunc(x, y, out) if ufunc else self._convert_and_call([x, y], out)
+            kind = getattr(x, "dtype", type(x))
+            ufunc = self._direct.get(kind if y is None else (kind, getattr(y, "dtype", type(y))))
+            if ufunc and (out is None or getattr(out, "dtype", None) is kind):
+                return ufunc(x, out) if y is None else ufunc(x, y, out)
+            # NumPy's casts raise flags of their own: for 1e300, or for a signalling NaN.
+            with np.errstate(all="ignore"):
+                return self._convert_and_call([x] if y is None else [x, y], out)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{self.name}: {error}") from None
 
@@ -78,6 +82,7 @@ class ArrayFunction(Displayed):
         if self._format == BFLOAT16:
             return self._on_encodings(given, out)
         dtype = self._type_for(given)
+        _require_room(out, dtype)
         return self._ufuncs[dtype](*(_converted(value, dtype) for value in given), out=out)
 
     def _type_for(self, given: Sequence[Any]) -> np.dtype[Any]:
@@ -111,6 +116,18 @@ class ArrayFunction(Displayed):
         return out
 
 
+def _require_room(out: Any, dtype: np.dtype[Any]) -> None:
+    """NumPy would round the results into a narrower array, which would void the bound."""
+    for array in out if isinstance(out, tuple) else [out]:
+        if isinstance(held := getattr(array, "dtype", None), np.dtype) and not np.can_cast(
+            dtype, held
+        ):
+            raise TypeError(
+                f"its results are {dtype}, which a cast to out= of {held} would round; "
+                f"give an array of {dtype}, or round the results yourself with astype"
+            )
+
+
 def _converted(value: Any, dtype: np.dtype[Any]) -> Any:
     """Python's numbers are rounded to the type, as NumPy rounds them. An array is never rounded."""
     array = np.asarray(value)
@@ -122,9 +139,8 @@ def _converted(value: Any, dtype: np.dtype[Any]) -> Any:
         return array.astype(dtype)
     if np.can_cast(array.dtype, dtype):
         return value
-    with np.errstate(over="ignore"):
-        if array.dtype.kind != "f" and np.array_equal(array.astype(dtype), array):
-            return value.astype(dtype)
+    if array.dtype.kind != "f" and np.array_equal(array.astype(dtype), array):
+        return value.astype(dtype)
     raise TypeError(
         f"it computes in {dtype}, which would round an array of {array.dtype}; "
         f"if that is wanted, pass x.astype(np.{dtype})"

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from importlib import import_module
 
+from libmgen._isolation import isolate_functions, isolate_members, isolated
+from libmgen.catalog import exponential, logarithm, parts, polynomials
 from libmgen.catalog.draft import Draft
 from libmgen.catalog.pair_recipe import PairRecipe
 from libmgen.catalog.recipe import Options, Recipe
@@ -44,7 +46,17 @@ ALL_RECIPES: Mapping[str, Recipe | PairRecipe] = {
     },
 }
 
+# What docs/recipes.md offers to callers.
+isolate_members(Draft)
+isolate_members(Recipe)
+isolate_members(PairRecipe)
+isolate_functions(parts)
+isolate_functions(polynomials)
+isolate_functions(exponential, "exponential")
+isolate_functions(logarithm, "logarithm", "correction_of")
 
+
+@isolated
 def make(
     function: str,
     format: Format,

@@ -5,6 +5,8 @@ import importlib
 import json
 import sys
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import click
 
@@ -36,6 +38,11 @@ class _LazyGroup(click.Group):
         found: click.Command = importlib.import_module(f"libmgen.cli.{cmd_name}").command
         return found
 
+    def invoke(self, ctx: click.Context) -> Any:
+        from libmgen._isolation import run_isolated
+
+        return run_isolated(partial(super().invoke, ctx))
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
@@ -63,17 +70,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         message, status = error.format_message(), InputError.exit_status
-    except click.Abort:
+    except (click.Abort, KeyboardInterrupt):
         message, status = _report("interrupted"), 130
     except LibmgenError as error:
         message, status = _report(str(error)), error.exit_status
     except OSError as error:
         message, status = _report(str(error)), InputError.exit_status
     except Exception as error:
-        message, status = _report(f"internal error, please report it: {error!r}"), 1
+        if _follows_interrupt(error):
+            message, status = _report("interrupted"), 130
+        else:
+            message, status = _report(f"internal error, please report it: {error!r}"), 1
     if "--json" in words:
         print(json.dumps({"ok": False, "message": message}))
     return status
+
+
+def _follows_interrupt(error: BaseException | None) -> bool:
+    """An interrupt inside a lock's own code can surface as "release unlocked lock"."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
 
 
 def _report(message: str) -> str:

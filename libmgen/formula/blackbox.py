@@ -9,6 +9,7 @@ from typing import Any
 from flint import arb
 
 from libmgen._exact import arb_precision, floor_log2, power_of_two, to_fraction
+from libmgen._turns import mpmath_precision
 from libmgen.errors import InputError
 from libmgen.formula.function import (
     MAX_POINTS,
@@ -47,8 +48,7 @@ class BlackBox(Function):
         """The callable's result, as an mpmath real, at one working precision."""
         import mpmath
 
-        # The callable uses mpmath's global context; workprec gives the caller's precision back.
-        with mpmath.workprec(precision):
+        with mpmath_precision(precision):
             try:
                 result = self.function(mpmath.mpf(x.numerator) / x.denominator)
             except (ArithmeticError, ValueError) as error:

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 from libmgen._tools import core_count
 from libmgen.errors import InputError
 from libmgen.jobs import worker
-from libmgen.jobs.local import LocalExecutor
+from libmgen.jobs.local import LocalExecutor, can_start_workers
 from libmgen.jobs.messages import pack_job, perform, unpack_result
 from libmgen.jobs.progress import Bar
 
@@ -64,7 +64,7 @@ def run(
     executor = _IN_PLACE if worker.inside else _ambient.get()
     if executor is None:
         alone = len(first) == 1 or (workers or core_count()) == 1
-        executor = _IN_PLACE if alone else LocalExecutor()
+        executor = _IN_PLACE if alone or not can_start_workers() else LocalExecutor()
     bar = Bar(title, len(items) if isinstance(items, Sized) else None)
     with closing(bar), closing(executor.run(function, chain(first, rest), workers)) as events:
         bar.draw()

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from libmgen._isolation import run_isolated
 from libmgen.errors import LibmgenError
 
 PENDING_SECONDS = 0.25  # between two looks at a job that has not ended
@@ -16,9 +17,13 @@ def pack_job(function: Callable[[Any], Any], item: Any) -> bytes:
 
 def perform(job: bytes) -> bytes:
     """The reply to a packed job."""
-    try:
+
+    def reply() -> bytes:
         function, item = pickle.loads(job)
         return pickle.dumps((None, function(item)))
+
+    try:
+        return run_isolated(reply)
     except Exception as error:
         return pack_error(error)
 

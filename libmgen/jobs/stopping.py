@@ -9,9 +9,12 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from libmgen._tools import controls_processes
 from libmgen.errors import LibmgenError
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+)
 
 _PATIENCE_SECONDS = 3.0  # after which another signal no longer waits for the clean-up
 
@@ -35,12 +38,14 @@ def stopping_cleanly() -> Iterator[None]:
     others = _children(os.getpid())
 
     def stop(number: int, _: object) -> None:
-        if not received:
+        if controls_processes() and number in signal.pthread_sigmask(signal.SIG_BLOCK, ()):
+            signal.raise_signal(number)  # another thread took it, in spite of `signals_held`
+        elif not received:
             received.append((number, time.monotonic()))
             # Threads that wait for a compiler would hold up the unwinding.
             kill_descendants(os.getpid(), others)
             raise KeyboardInterrupt
-        if time.monotonic() > received[0][1] + _PATIENCE_SECONDS:
+        elif time.monotonic() > received[0][1] + _PATIENCE_SECONDS:
             kill_descendants(os.getpid(), others)
             os._exit(128 + number)
 
@@ -67,7 +72,7 @@ def signals_held() -> Iterator[None]:
 
 
 def kill_descendants(pid: int, spared: Collection[int] = ()) -> None:
-    """Compilers and provers run in sessions of their own, which no signal to a group reaches."""
+    """Compilers and provers run in groups of their own, which no signal to ours reaches."""
     for child in _children(pid).difference(spared):
         with suppress(ProcessLookupError, PermissionError):
             os.kill(child, signal.SIGSTOP)  # so that it starts no more
@@ -76,6 +81,8 @@ def kill_descendants(pid: int, spared: Collection[int] = ()) -> None:
 
 
 def _children(pid: int) -> set[int]:
+    if not controls_processes():
+        return set()
     if not Path(f"/proc/self/task/{os.getpid()}/children").exists():
         return {child for child, parent in _parents() if parent == pid}
     found: set[int] = set()

@@ -6,14 +6,13 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
+from libmgen._tools import Watchdog
 from libmgen.errors import ToolError
-from libmgen.jobs.messages import PENDING_SECONDS, perform
+from libmgen.jobs.messages import perform
 from libmgen.jobs.stopping import STOP_SIGNALS, kill_descendants, signals_held
 
 inside = False  # whether this process is a worker
@@ -21,10 +20,12 @@ inside = False  # whether this process is a worker
 _ATTEMPTS = 2
 _FRESH_START = """
 import sys
-sys.path[:] = sys.argv[4:]
+sys.path[:] = sys.argv[3:]
 from libmgen.jobs.worker import serve
-serve(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
+serve(int(sys.argv[1]), sys.argv[2])
 """
+# Its tools have watchdogs of their own, and may write to the directory for a moment longer.
+_IF_ORPHANED = 'kill -KILL $child; rm -rf -- "$1" || { sleep 1; rm -rf -- "$1"; }'
 
 
 class Worker:
@@ -36,6 +37,7 @@ class Worker:
         self._fork = fork
         self._pid: int | None = None
         self._interpreter: subprocess.Popen[bytes] | None = None
+        self._watchdog: Watchdog | None = None
         self._job, self._attempts = b"", 0
 
     def begin(self, job: bytes) -> None:
@@ -59,10 +61,14 @@ class Worker:
             return 0
         with signals_held():
             pid, self._pid, status = self._pid, None, 0
-            with suppress(ProcessLookupError, ChildProcessError):
+            with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGSTOP)
                 kill_descendants(pid)
                 os.kill(pid, signal.SIGKILL)
+            if self._watchdog:  # before the wait, after which the number may be another's
+                self._watchdog.close()
+                self._watchdog = None
+            with suppress(ChildProcessError):
                 if self._interpreter:
                     status = self._interpreter.wait()
                 else:
@@ -82,10 +88,13 @@ class Worker:
         with signals_held():
             self._scratch = tempfile.mkdtemp(prefix="libmgen-")
             self.connection, theirs = Pipe()
-            arguments = theirs.fileno(), os.getpid(), self._scratch
+            arguments = theirs.fileno(), self._scratch
             with theirs:
                 if self._fork:
-                    self._pid = os.fork() or serve(*arguments)
+                    self._pid = os.fork()
+                    if not self._pid:
+                        self.connection.close()
+                        serve(*arguments)
                 else:
                     self._interpreter = subprocess.Popen(
                         [sys.executable, "-c", _FRESH_START, *map(str, (*arguments, *sys.path))],
@@ -93,10 +102,12 @@ class Worker:
                         pass_fds=[theirs.fileno()],
                     )
                     self._pid = self._interpreter.pid
+            self._watchdog = Watchdog(_IF_ORPHANED, self._scratch)
+            self._watchdog.watch(self._pid)
 
 
-def serve(descriptor: int, parent: int, scratch: str) -> NoReturn:
-    """The child's side. Ctrl-C is left to the parent, and the parent's death ends the child."""
+def serve(descriptor: int, scratch: str) -> NoReturn:
+    """The child's side. Ctrl-C is left to the parent."""
     global inside
     inside = True
 
@@ -107,15 +118,9 @@ def serve(descriptor: int, parent: int, scratch: str) -> NoReturn:
         finally:
             os._exit(1)
 
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(PENDING_SECONDS)
-        end()
-
     try:
         os.environ["TMPDIR"] = tempfile.tempdir = scratch
         signal.set_wakeup_fd(-1)
-        threading.Thread(target=follow_parent, daemon=True).start()
         for number in STOP_SIGNALS:
             if number == signal.SIGINT or signal.getsignal(number) == signal.SIG_IGN:
                 signal.signal(number, signal.SIG_IGN)

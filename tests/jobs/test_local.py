@@ -110,6 +110,7 @@ def kernels(tmp_path_factory):
         ("prove", [signal.SIGINT] * 2, 130),
         ("check", [signal.SIGINT] * 2, 130),
         ("prove", [signal.SIGTERM], 143),
+        ("check", [signal.SIGINT, signal.SIGTERM], 130),
     ],
 )
 def test_a_signal_leaves_no_child_no_file_and_no_traceback(

@@ -159,6 +159,32 @@ def test_special_values_raise_no_warning(exp):
     assert np.array_equal(ys, [np.nan, np.inf, 0, np.inf, 0, 1], equal_nan=True)
 
 
+def test_conversions_raise_no_warning(exp):
+    single = libmgen.load("lg_expf")
+    signalling = np.array([0x7FA00000], np.uint32).view(np.float32)
+    with warnings.catch_warnings(action="error"), np.errstate(all="raise"):
+        assert single(1e300) == np.inf
+        assert single([-1e300, 1e-300, 10**300]).tolist() == [0, 1, np.inf]
+        assert np.isnan(libmgen.load("lg_exp")(signalling))
+        assert np.isnan(single(signalling, out=np.empty(1)))
+
+
+@pytest.mark.parametrize("argument", [np.ones(3), np.ones(3, ">f8"), [1, 1, 1], 1.0])
+@pytest.mark.parametrize("narrow", ["f4", ">f4", "f2", "c8"])
+def test_a_narrower_out_is_refused_and_left_alone(exp, argument, narrow):
+    out = np.zeros(3, narrow)
+    for given in (out, (out,)):
+        with pytest.raises(InputError, match=r"results are float64.* would round"):
+            exp(argument, out=given)
+    assert not out.any()
+
+
+def test_a_wider_out_holds_the_same_results(exp):
+    xs = XS.astype(np.float32)
+    for wide in ("f8", ">f4", "g"):
+        assert np.array_equal(exp(xs, out=np.empty(len(xs), wide)), exp(xs))
+
+
 @pytest.mark.parametrize(
     ("arguments", "out", "cause"),
     [

@@ -1,0 +1,195 @@
+"""Threads take turns at the settings that flint and mpmath keep for a whole process.
+
+The thread whose turn it is has libmgen's settings. Any other thread that reads or sets them
+meanwhile reaches a stand-in, which holds the caller's and is copied back when the turn ends.
+"""
+
+import inspect
+import os
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
+from threading import get_ident
+from typing import Any
+
+import flint
+
+_BITS, _LENGTH = 53, 10
+_FLINT_DEFAULTS = {"prec": _BITS, "cap": _LENGTH, "pretty": True, "unicode": False}
+
+_turn = threading.RLock()
+_swapping = threading.RLock()
+
+
+class _Settings:
+    """Some attributes of a library's context, which one thread at a time may borrow."""
+
+    def __init__(self, context: Any, stand_in: Any, names: tuple[str, ...]) -> None:
+        self.context, self.stand_in = context, stand_in
+        self.borrower: int | None = None
+        self.real = {name: inspect.getattr_static(context, name) for name in names}
+        with suppress(TypeError):  # some builds of python-flint have immutable types
+            for name in (*names, "dps"):  # dps follows prec
+                setattr(type(context), name, _Routed(self, inspect.getattr_static(context, name)))
+
+    def borrow(self, values: Mapping[str, object]) -> None:
+        with _swapping:
+            self._write(self.stand_in, self._read(self.context))
+            self.borrower = get_ident()
+            self._write(self.context, values)
+
+    def give_back(self) -> dict[str, object]:
+        """Returns the borrower's values."""
+        with _swapping:
+            values = self._read(self.context)
+            self._write(self.context, self._read(self.stand_in))
+            self.borrower = None
+        return values
+
+    def _read(self, context: Any) -> dict[str, object]:
+        return {name: attribute.__get__(context) for name, attribute in self.real.items()}
+
+    def _write(self, context: Any, values: Mapping[str, object]) -> None:
+        for name, value in values.items():
+            self.real[name].__set__(context, value)
+
+
+class _Routed:
+    """An attribute of a context's class, which leads all but the borrower to the stand-in."""
+
+    def __init__(self, settings: _Settings, real: Any) -> None:
+        self._settings, self._real = settings, real
+
+    def __get__(self, context: Any, kind: type | None = None) -> Any:
+        if context is not self._settings.context or self._settings.borrower == get_ident():
+            return self._real.__get__(context, kind)
+        with _swapping:
+            return self._real.__get__(self._callers())
+
+    def __set__(self, context: Any, value: object) -> None:
+        if context is not self._settings.context or self._settings.borrower == get_ident():
+            self._real.__set__(context, value)
+            return
+        with _swapping:
+            self._real.__set__(self._callers(), value)
+
+    def _callers(self) -> Any:
+        settings = self._settings
+        return settings.context if settings.borrower is None else settings.stand_in
+
+
+_FlintContext: Any = type(flint.ctx)
+# The stand-in is made without __init__, which would reset the number of flint's threads.
+_flint = _Settings(flint.ctx, _FlintContext.__new__(_FlintContext), tuple(_FLINT_DEFAULTS))
+_borrowable = [_flint]
+_PRECISION, _TERMS = _flint.real["prec"], _flint.real["cap"]
+
+
+def has_turn() -> bool:
+    return _flint.borrower == get_ident()
+
+
+def turn() -> AbstractContextManager[None]:
+    """Waits for the turn, unless this thread has it. So its holder must await no user of Arb."""
+    return nullcontext() if has_turn() else _new_turn()
+
+
+@contextmanager
+def _new_turn() -> Iterator[None]:
+    try:
+        _take(_FLINT_DEFAULTS)
+        yield
+    finally:
+        _leave()
+
+
+@contextmanager
+def turn_given_up() -> Iterator[None]:
+    """Lets other threads work, while this one waits for a process or runs the caller's code."""
+    if not has_turn() or any(other.borrower for other in _borrowable[1:]):
+        yield
+        return
+    ours = _leave()
+    try:
+        yield
+    finally:
+        _take(ours)
+
+
+def _take(values: Mapping[str, object]) -> None:
+    """An interrupt can end the wait, so whatever unwinds must ask `has_turn`."""
+    _turn.acquire()
+    _flint.borrow(values)
+
+
+def _leave() -> dict[str, object]:
+    try:
+        return _flint.give_back() if has_turn() else {}
+    finally:
+        with suppress(RuntimeError):  # the wait for it was interrupted
+            _turn.release()
+
+
+@contextmanager
+def arb_precision(bits: int, terms: int | None = None) -> Iterator[None]:
+    """Set Arb's precision and series length, and give the caller's back afterwards."""
+    if not has_turn():
+        with _new_turn(), arb_precision(bits, terms):
+            yield
+        return
+    context = _flint.context
+    saved_bits, saved_terms = _PRECISION.__get__(context), _TERMS.__get__(context)
+    try:
+        _PRECISION.__set__(context, bits)
+        if terms is not None:
+            _TERMS.__set__(context, terms)
+        yield
+    finally:
+        if has_turn():
+            _PRECISION.__set__(context, saved_bits)
+            _TERMS.__set__(context, saved_terms)
+
+
+def default_precision() -> AbstractContextManager[None]:
+    return arb_precision(_BITS, _LENGTH)
+
+
+@contextmanager
+def mpmath_precision(bits: int) -> Iterator[None]:
+    """For a call to the user's function, which reads mpmath.mp. What it sets does not last."""
+    with turn(), arb_precision(_PRECISION.__get__(_flint.context)):
+        settings = _mpmath()
+        if settings.borrower:
+            with settings.context.workprec(bits):
+                yield
+            return
+        try:
+            settings.borrow({"prec": bits})
+            yield
+        finally:
+            if settings.borrower:
+                settings.give_back()
+
+
+@cache
+def _mpmath() -> _Settings:
+    import mpmath
+
+    _borrowable.append(_Settings(mpmath.mp, mpmath.mp.clone(), ("prec",)))
+    return _borrowable[-1]
+
+
+def _forget_other_threads() -> None:
+    """They do not exist in a forked child, so nothing that they held would ever come back."""
+    global _turn, _swapping
+    _swapping = threading.RLock()
+    if not has_turn():
+        _turn = threading.RLock()
+        for settings in _borrowable:
+            if settings.borrower:
+                settings.give_back()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)
