@@ -7,6 +7,7 @@ never used. It appears by one rename, so processes need no lock. All of it may b
 import hashlib
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,6 +15,9 @@ from functools import cache
 from pathlib import Path
 
 from libmgen._resources import resource_directory
+
+# What Python, editors and patch leave about, and the folder of a wheel's templates and schemes.
+_NOT_OURS = re.compile(r"__pycache__|_data|[.#].*|.*(~|\.(pyc|orig|rej|bak))")
 
 
 def cache_directory() -> Path:
@@ -54,15 +58,24 @@ def store_cached(key: str, suffix: str, content: bytes) -> None:
 @cache
 def code_digest() -> str:
     """Changes with libmgen itself; in a checkout, the version would not."""
-    roots = [Path(__file__).parent, resource_directory("templates"), resource_directory("schemes")]
-    return cache_key(
-        *(
-            _digest(path.read_bytes())
-            for root in roots
-            for path in sorted(root.rglob("*"))
-            if "__pycache__" not in path.parts and path.is_file()
-        )
-    )
+    return digest_on_disk()
+
+
+def digest_on_disk() -> str:
+    """Of the code, its tables, templates and schemes: the same for a wheel and a checkout."""
+    roots = {
+        "libmgen": Path(__file__).parent,
+        "templates": resource_directory("templates"),
+        "schemes": resource_directory("schemes"),
+    }
+    files = {}
+    for label, root in roots.items():
+        for folder, folders, names in os.walk(root):
+            folders[:] = [name for name in folders if not _NOT_OURS.fullmatch(name)]
+            for path in (Path(folder, name) for name in names if not _NOT_OURS.fullmatch(name)):
+                content = path.read_bytes().replace(b"\r\n", b"\n")
+                files[f"{label}/{path.relative_to(root).as_posix()}"] = _digest(content)
+    return cache_key(files)
 
 
 def _folder_of(key: str) -> Path:
@@ -72,6 +85,8 @@ def _folder_of(key: str) -> Path:
 
 def _is_private(paths: Iterable[Path]) -> bool:
     """Entries are run as code, so nobody else may be able to write them."""
+    if not hasattr(os, "geteuid"):
+        return False
     states = (path.stat() for path in paths)
     return all(state.st_uid == os.geteuid() and not state.st_mode & 0o022 for state in states)
 

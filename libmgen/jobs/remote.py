@@ -3,18 +3,22 @@
 import logging
 import pickle
 import queue
+import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from itertools import islice
 from typing import Any
 from urllib.parse import urlsplit
 
+from libmgen._isolation import isolated_without_turn
+from libmgen._turns import turn_given_up
 from libmgen.errors import InputError, ToolError
 from libmgen.jobs.messages import PENDING_SECONDS, pack_job, unpack_result
 from libmgen.jobs.remote_task import perform_task, version_conflict
-from libmgen.jobs.version import exact_version
+from libmgen.jobs.version import exact_version, same_code, standing_version
 
 CONNECT_SECONDS = 10.0
 FIRST_WORKER_SECONDS = 10.0
@@ -23,9 +27,15 @@ NEXT_WORKER_SECONDS = 60.0
 _VERSION = exact_version()
 _RECOUNT_SECONDS = 2.0
 _JOBS_A_THREAD = 2  # one runs while the next travels
+_LOGGERS = ("distributed", "distributed.client")
+
+_silence_lock = threading.Lock()
+_silenced: list[None] = []  # one for each open cluster
+_levels: dict[str, int] = {}
 
 
 class ClusterExecutor:
+    @isolated_without_turn
     def __init__(self, address: str) -> None:
         self._address = _checked(address)
         try:
@@ -37,9 +47,12 @@ class ClusterExecutor:
         with ExitStack() as stack:
             stack.enter_context(_dask_silenced())
             try:
+                self._require_same_dask("the scheduler", _scheduler_versions(self._address))
                 self._client = distributed.Client(
                     self._address, timeout=CONNECT_SECONDS, set_as_default=False
                 )
+            except ToolError:
+                raise
             except Exception as error:
                 cause = error.__cause__ or error
                 raise ToolError(
@@ -50,6 +63,7 @@ class ClusterExecutor:
                 self._require_fit_workers()
             self._resources = stack.pop_all()
 
+    @isolated_without_turn
     def close(self) -> None:
         self._resources.close()
 
@@ -72,7 +86,8 @@ class ClusterExecutor:
                 if not flying:
                     return
                 try:
-                    future = landed.get(timeout=PENDING_SECONDS)
+                    with turn_given_up():
+                        future = landed.get(timeout=PENDING_SECONDS)
                 except queue.Empty:
                     yield None
                     continue
@@ -119,13 +134,26 @@ class ClusterExecutor:
                     f"start one with: dask worker {self._address}"
                 )
             time.sleep(PENDING_SECONDS)
-        versions = self._client.run(pickle.loads, _call(exact_version), on_error="return")
+        for worker, packages in sorted(self._client.get_versions()["workers"].items()):
+            self._require_same_dask(f"the worker {worker}", packages)
+        versions = self._client.run(pickle.loads, _call(standing_version), on_error="return")
         for worker, version in sorted(versions.items()):
-            if isinstance(version, ImportError):
+            if isinstance(version, ImportError | AttributeError):
                 version = "missing or older"
             # Any other exception is of a worker that is leaving; each job checks again.
-            if isinstance(version, str) and version != _VERSION:
+            if isinstance(version, str) and not same_code(version, _VERSION):
                 raise version_conflict(worker, version, _VERSION)
+
+    def _require_same_dask(self, peer: str, versions: Mapping[str, Any]) -> None:
+        """Dask's own messages change between its releases, and it drops a peer that it misreads."""
+        for package in ("distributed", "dask"):
+            theirs, ours = versions["packages"].get(package), import_module(package).__version__
+            if theirs != ours:
+                raise ToolError(
+                    f"the cluster at {self._address} has another version of Dask: {peer} has "
+                    f"{package} {theirs}, and this machine {ours}; "
+                    "install the same version everywhere, and restart the cluster"
+                )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -168,15 +196,39 @@ def _call(function: Callable[..., Any], *arguments: Any) -> bytes:
     return pickle.dumps(Call())
 
 
+def _scheduler_versions(address: str) -> Mapping[str, Any]:
+    """Asked before there is a client, whose greeting another release may not understand."""
+    from distributed import Security, rpc
+    from distributed.utils import LoopRunner
+
+    async def ask() -> Any:
+        security = Security().get_connection_args("client")
+        async with rpc(address, timeout=CONNECT_SECONDS, connection_args=security) as scheduler:
+            return await scheduler.versions()
+
+    loop = LoopRunner(asynchronous=False)
+    loop.start()
+    try:
+        versions: Mapping[str, Any] = loop.run_sync(ask, callback_timeout=2 * CONNECT_SECONDS)
+    finally:
+        loop.stop()
+    return versions
+
+
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
-    """Dask logs tracebacks for what is reported here in a sentence."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
+    """Dask logs tracebacks for what is reported here in a sentence. Threads leave in any order."""
+    with _silence_lock:
+        if not _silenced:
+            _levels.update({name: logging.getLogger(name).level for name in _LOGGERS})
+            for name in _LOGGERS:
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        _silenced.append(None)
     try:
         yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        with _silence_lock:
+            _silenced.pop()
+            if not _silenced:
+                for name, level in _levels.items():
+                    logging.getLogger(name).setLevel(level)

@@ -7,9 +7,10 @@ stopped. So each task hands its job to a child process, which is kept for the ne
 import threading
 from typing import Any
 
+from libmgen._tools import controls_processes
 from libmgen.errors import ToolError
-from libmgen.jobs.messages import PENDING_SECONDS, pack_error
-from libmgen.jobs.version import exact_version
+from libmgen.jobs.messages import PENDING_SECONDS, pack_error, perform
+from libmgen.jobs.version import exact_version, same_code
 from libmgen.jobs.worker import Worker
 
 _IDLE_SECONDS = 60.0
@@ -22,8 +23,10 @@ def perform_task(version: str, job: bytes) -> bytes:
     from distributed import get_worker
 
     host = get_worker()
-    if version != exact_version():
+    if not same_code(version, exact_version()):
         return pack_error(version_conflict(host.address, exact_version(), version))
+    if not controls_processes():
+        return perform(job)
     child = _take()
     try:
         reply = _await_reply(child, job, host)

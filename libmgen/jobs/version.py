@@ -1,26 +1,29 @@
 """Tells whether two installations of libmgen would compute the same thing."""
 
-import hashlib
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 
-from libmgen._resources import resource_directory
+from libmgen._cache import code_digest, digest_on_disk
+
+
+def exact_version() -> str:
+    """The release and a digest of the files, since checkouts between releases share a number."""
+    return f"{_release()}+{code_digest()[:12]}"
+
+
+def standing_version() -> str:
+    """For a process that has run for long, and starts children from the files as they are now."""
+    return exact_version() + ("" if digest_on_disk() == code_digest() else ", since edited")
+
+
+def same_code(one: str, other: str) -> bool:
+    """A checkout that is not installed knows no release."""
+    return one.partition("+")[2] == other.partition("+")[2]
 
 
 @cache
-def exact_version() -> str:
-    """The release and a digest of the source, since checkouts between releases share a number."""
-    digest = hashlib.sha256()
-    for root, pattern in (
-        (Path(__file__).parents[1], "*.py"),
-        (resource_directory("templates"), "*"),
-    ):
-        for path in sorted(root.rglob(pattern)):
-            if path.is_file() and not path.name.startswith("."):
-                digest.update(hashlib.sha256(path.read_bytes()).digest())
+def _release() -> str:
     try:
-        release = metadata.version("libmgen")
+        return metadata.version("libmgen")
     except metadata.PackageNotFoundError:
-        release = "0"
-    return f"{release}+{digest.hexdigest()[:12]}"
+        return "0"

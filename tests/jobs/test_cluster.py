@@ -2,10 +2,14 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import socket
 import subprocess
 import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -163,6 +167,29 @@ def test_another_version_is_refused_at_the_start_and_in_each_job(cluster, monkey
             list(jobs.run(abs, [1], title=""))
     with pytest.raises(ToolError, match=r"another libmgen"), jobs.cluster(cluster.address):
         pytest.fail("the block ran")
+
+
+def test_another_dask_is_named(cli, cluster, monkeypatch):
+    address = cluster.staffed(2)
+    monkeypatch.setattr("distributed.__version__", "2020.1.0")
+    outcome = cli("prove", "any.json", "--cluster", address)
+    assert outcome.status == 1
+    assert "another version of Dask: the scheduler has distributed " in outcome.err
+    assert "this machine 2020.1.0" in outcome.err
+
+
+def test_clusters_in_threads_work_under_strict_warnings_and_restore_the_logs(cluster):
+    address, logger = cluster.staffed(2), logging.getLogger("distributed")
+    level, together = logger.level, threading.Barrier(2)
+
+    def work(number):
+        with libmgen.cluster(address):
+            together.wait(100)
+            return list(jobs.run(abs, [-number], title=""))
+
+    with warnings.catch_warnings(action="error"), ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(work, [1, 2])) == [[(-1, 1)], [(-2, 2)]]
+    assert logger.level == level
 
 
 def test_a_sweep_is_the_same_also_when_a_worker_is_killed(cluster):
