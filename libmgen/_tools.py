@@ -4,17 +4,27 @@ import os
 import shutil
 import signal
 import subprocess
-from collections.abc import Sequence
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
+from contextvars import copy_context
 from pathlib import Path
+from typing import TypeVar
 from weakref import WeakSet
 
+from libmgen._turns import turn_given_up
 from libmgen.errors import ToolError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# No wait is longer: a signal that another thread takes is handled only when the main one wakes.
+PENDING_SECONDS = 0.25
 
 _SHELL = "/bin/sh"
 # A tool joins its watchdog's group, but some, as `timeout` does, then found one of their own.
 _KILL_THE_TOOL = "kill -KILL ${child:+-$child} 0"
-_LONGEST_WAIT = 2_000_000  # seconds; poll() counts milliseconds in 32 bits
 
 
 def find_tool(name: str, package: str) -> str:
@@ -96,9 +106,14 @@ def run_tool(
         watchdog = None
         if controls_processes():
             watchdog = stack.enter_context(closing(Watchdog(_KILL_THE_TOOL)))
+        source = None
+        if text_in:  # a file, since `communicate` stops feeding a pipe at its first time-out
+            source = stack.enter_context(tempfile.TemporaryFile())
+            source.write(text_in.encode())
+            source.seek(0)
         process = subprocess.Popen(
             command,
-            stdin=subprocess.PIPE,
+            stdin=source or subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -109,18 +124,36 @@ def run_tool(
         stack.callback(_kill, process)
         if watchdog:
             watchdog.watch(process.pid)
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            with suppress(subprocess.TimeoutExpired):
+                out, err = process.communicate(timeout=min(left, PENDING_SECONDS))
+                return subprocess.CompletedProcess(command, process.returncode, out, err)
+    raise ToolError(f"{Path(command[0]).name} did not finish in {seconds:g} s")
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """The results in order, for a function that mostly waits for a tool."""
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    with turn_given_up(), ThreadPoolExecutor(core_count()) as pool:
         try:
-            out, err = process.communicate(text_in, timeout=min(seconds, _LONGEST_WAIT))
-        except subprocess.TimeoutExpired:
-            raise ToolError(f"{Path(command[0]).name} did not finish in {seconds:g} s") from None
-    return subprocess.CompletedProcess(command, process.returncode, out, err)
+            futures = [pool.submit(copy_context().run, function, item) for item in items]
+            while wait(futures, PENDING_SECONDS).not_done:
+                pass
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+    return [future.result() for future in futures]
 
 
 def _kill(process: subprocess.Popen[str]) -> None:
     if process.returncode is None and controls_processes():
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
-    process.kill() if hasattr(signal, "SIGKILL") else process.terminate()
+    if hasattr(signal, "SIGKILL"):
+        process.kill()
+    else:
+        process.terminate()
 
 
 def core_count() -> int:

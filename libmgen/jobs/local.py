@@ -11,9 +11,9 @@ from typing import Any
 
 import flint
 
-from libmgen._tools import controls_processes, core_count
+from libmgen._tools import PENDING_SECONDS, controls_processes, core_count
 from libmgen._turns import turn_given_up
-from libmgen.jobs.messages import PENDING_SECONDS, pack_job, unpack_result
+from libmgen.jobs.messages import pack_job, unpack_result
 from libmgen.jobs.worker import Worker
 
 
@@ -24,7 +24,9 @@ def can_start_workers() -> bool:
 
 def _may_fork() -> bool:
     """A fork inherits the imports and the compiled code, but also the locks of other threads."""
-    alone = threading.active_count() == 1 and flint.ctx.threads == 1
+    # Dask leaves an idle thread behind when a cluster is closed.
+    threads = [each for each in threading.enumerate() if "Dask-Callback" not in each.name]
+    alone = len(threads) == 1 and flint.ctx.threads == 1
     return alone and sys.platform == "linux" and hasattr(os, "fork")
 
 

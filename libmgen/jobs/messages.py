@@ -8,8 +8,6 @@ from typing import Any
 from libmgen._isolation import run_isolated
 from libmgen.errors import LibmgenError
 
-PENDING_SECONDS = 0.25  # between two looks at a job that has not ended
-
 
 def pack_job(function: Callable[[Any], Any], item: Any) -> bytes:
     return pickle.dumps((function, item))

@@ -14,9 +14,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from libmgen._isolation import isolated_without_turn
+from libmgen._tools import PENDING_SECONDS
 from libmgen._turns import turn_given_up
 from libmgen.errors import InputError, ToolError
-from libmgen.jobs.messages import PENDING_SECONDS, pack_job, unpack_result
+from libmgen.jobs.messages import pack_job, unpack_result
 from libmgen.jobs.remote_task import perform_task, version_conflict
 from libmgen.jobs.version import exact_version, same_code, standing_version
 

@@ -7,9 +7,9 @@ stopped. So each task hands its job to a child process, which is kept for the ne
 import threading
 from typing import Any
 
-from libmgen._tools import controls_processes
+from libmgen._tools import PENDING_SECONDS, controls_processes
 from libmgen.errors import ToolError
-from libmgen.jobs.messages import PENDING_SECONDS, pack_error, perform
+from libmgen.jobs.messages import pack_error, perform
 from libmgen.jobs.version import exact_version, same_code
 from libmgen.jobs.worker import Worker
 

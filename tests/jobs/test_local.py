@@ -104,13 +104,20 @@ def kernels(tmp_path_factory):
     }
 
 
+def heed_signals():
+    """The tests may have been started with them ignored or blocked, as a background job is."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+
+
 @pytest.mark.parametrize(
     ("command", "signals", "status"),
     [
         ("prove", [signal.SIGINT] * 2, 130),
         ("check", [signal.SIGINT] * 2, 130),
         ("prove", [signal.SIGTERM], 143),
-        ("check", [signal.SIGINT, signal.SIGTERM], 130),
+        ("prove", [signal.SIGINT, signal.SIGTERM], 130),
     ],
 )
 def test_a_signal_leaves_no_child_no_file_and_no_traceback(
@@ -129,7 +136,7 @@ def test_a_signal_leaves_no_child_no_file_and_no_traceback(
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_signals,
     ) as process:
         logged_processes(log)
         family = psutil.Process(process.pid).children(recursive=True)

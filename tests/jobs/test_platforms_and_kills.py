@@ -1,16 +1,21 @@
 """Sudden deaths, and platforms that lack what POSIX has."""
 
 import os
+import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import flint
 import psutil
 import pytest
 from job_samples import has_ended, logged_processes, wait_until
 
 import libmgen
-from libmgen._tools import run_tool
+from libmgen._exact import arb_precision
+from libmgen._tools import in_threads, run_tool
+from libmgen.jobs.stopping import STOP_SIGNALS, Stopped, stopping_cleanly
 
 HANG = """
 import os, sys, threading, time
@@ -70,6 +75,46 @@ def test_a_tool_that_ends_leaves_no_process_and_no_descriptor():
     with pytest.raises(FileNotFoundError):
         run_tool(["no such program"], 100)
     assert (here.children(), here.num_fds()) == before
+
+
+def test_a_slow_tool_gets_all_of_a_long_input():
+    text = "a line\n" * 100_000
+    assert run_tool(["sh", "-c", "sleep 0.4; cat"], 100, text).stdout == text
+
+
+@pytest.mark.parametrize("threads", [False, True])
+def test_a_signal_that_another_thread_takes_ends_the_wait_for_a_tool(tmp_path, threads):
+    """The kernel picks another thread when two signals come at once."""
+    log = tmp_path / "log"
+
+    def take_a_signal():
+        logged_processes(log)
+        signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
+
+    before = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    try:
+        with pytest.raises(Stopped), ThreadPoolExecutor(1) as other, stopping_cleanly():
+            other.submit(take_a_signal)
+            in_threads(wait_for_a_mark, [log]) if threads else wait_for_a_mark(log)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    assert log.read_text().count("\n") == 1
+
+
+def wait_for_a_mark(log):
+    run_tool(["sh", "-c", 'echo $$ >> "$0"; sleep 60; echo too late >> "$0"', log], 100)
+
+
+def test_threads_of_our_own_may_use_arb_while_we_wait_for_them():
+    def precision(bits):
+        with arb_precision(bits):
+            return flint.ctx.prec
+
+    with arb_precision(99):
+        assert in_threads(precision, [10, 20, 30]) == [10, 20, 30]
+        assert flint.ctx.prec == 99
 
 
 WITHOUT = """
