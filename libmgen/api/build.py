@@ -30,6 +30,7 @@ from libmgen.plan.correct import require_roundable
 from libmgen.plan.domain import Domain, make_domain
 from libmgen.plan.planner import Plan
 from libmgen.plan.single import polynomial_program, rational_program
+from libmgen.plan.special_results import explain_special_results, special_result_failures
 from libmgen.plan.target import InstructionSet, Objective, Target
 from libmgen.store import Record, kernel_files, write_files
 
@@ -98,6 +99,7 @@ def build_request(request: Request, recipe: Recipe | None = None) -> BuildResult
     domain, plan = _of_one_degree(request) if target is None else _planned(request, target, recipe)
     if domain.format in HALF_FORMATS and not plan.certificate.bound.correctly_rounded:
         plan = _checked_in_full(plan, domain.function)
+    plan = _with_special_results(plan, domain.function)
     given = request.as_json() | ({} if recipe is None else {"recipe": True})
     return result_of(given, domain.function, plan, request.fingerprint(), domain)
 
@@ -121,6 +123,13 @@ def _planned(request: Request, target: Target, recipe: Recipe | None) -> tuple[D
         note = f"The widest interval on which the formula is defined is {ends}."
         plan = replace(plan, explanation=(note, *plan.explanation))
     return domain, plan
+
+
+def _with_special_results(plan: Plan, function: Function) -> Plan:
+    lines = *plan.explanation, *explain_special_results(plan.kernel, function)
+    if failures := special_result_failures(plan.kernel, function, plan.certificate.bound, lines):
+        raise TargetMissed(failures[0])
+    return replace(plan, explanation=lines)
 
 
 def _checked_in_full(plan: Plan, function: Function) -> Plan:

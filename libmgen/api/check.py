@@ -29,6 +29,7 @@ from libmgen.measure.pair_sampled import PairSampler
 from libmgen.measure.paths import compile_paths
 from libmgen.measure.rounding import is_rounded
 from libmgen.measure.sampled import Sampler
+from libmgen.measure.special_inputs import special_input_problems
 from libmgen.measure.sweep import plan_chunks, sweep
 from libmgen.measure.wording import error_number, error_text, hexadecimal
 from libmgen.store import StoredKernel, load_kernel
@@ -124,6 +125,7 @@ def check(
     for found in sampler.everything() if complete else sampler.sample(samples):
         tally.add(found)
     failures = [*tally.misrounded, *tally.misbehaved]
+    failures += special_input_problems(kernel, stored.function, bound, stored.record.explanation)
     count, screened = tally.count - result.given * complete, sampler.screened
     if exhaustive and not complete:
         target = Target(stored.source, kernel.name, bound, bound.correctly_rounded)

@@ -18,6 +18,7 @@ from libmgen.certify.staged.steps import StagedCertificate
 from libmgen.errors import TargetMissed
 from libmgen.formula import parse_formula
 from libmgen.kernel.kernel import Unit, describe_error
+from libmgen.plan.special_results import special_result_failures
 from libmgen.store import StoredKernel, load_kernel
 
 
@@ -66,6 +67,7 @@ def prove(
     failures = [f"{file} is missing, or is not what {path} generates" for file in stored.edited]
     if not stored.function.rigorous:
         failures.append("the approximation error of a Python function is sampled, not proved")
+    failures += special_result_failures(kernel, stored.function, bound, stored.record.explanation)
     if isinstance(certificate, StagedCertificate):
         combined, cells, scripts = _staged_claims(stored, certificate, failures)
     else:

@@ -12,8 +12,9 @@ from libmgen.errors import InputError, TargetMissed
 from libmgen.formats import BINARY32, BINARY64, Format
 from libmgen.formula import parse_formula
 from libmgen.kernel.kernel import Kernel
-from libmgen.kernel.program import Number, Op, Program, Special
+from libmgen.kernel.program import Number, Program, Special
 from libmgen.kernel.simulator import simulate
+from libmgen.plan.guards import is_inside, with_special_results
 from libmgen.plan.planner import Plan
 
 Options = Mapping[str, object]
@@ -86,6 +87,8 @@ class Recipe:
         result = self.write(draft)
         if unknown := set(options) - draft.options_read:
             raise InputError(f"the recipe for {self.formula} has no option {min(unknown)}")
+        formula = parse_formula(self.formula)
+        (result,) = with_special_results(draft, formula, draft.lo, draft.hi, (result,))
         if not whole:
             result = _inside_only(draft, result)
         elif simulate(draft.finish(result), Special.NAN) is not Special.NAN:
@@ -95,7 +98,7 @@ class Recipe:
         breaks = tuple(sorted({x for x in draft.breaks if draft.lo < x <= draft.hi}))
         kernel = Kernel(name, program, draft.lo, draft.hi, breaks, "unchecked" if whole else "nan")
         self._check_exact(program, None if whole else (draft.lo, draft.hi))
-        checked = check_proof(kernel, parse_formula(self.formula), draft.proof(program))
+        checked = check_proof(kernel, formula, draft.proof(program))
         return Plan(kernel, checked.certificate, tuple(draft.explanation))
 
     def _check_exact(self, program: Program, within: Range | None) -> None:
@@ -110,12 +113,5 @@ class Recipe:
 
 
 def _inside_only(draft: Draft, result: int) -> int:
-    draft.step("NaN outside the interval")
-    nan, x = draft.number(Special.NAN), draft.x
-    if draft.lo == -draft.hi:
-        inside = draft.compare(Op.LE, draft.abs(x), draft.number(draft.hi, "x_max"))
-    else:
-        above = draft.compare(Op.LE, draft.number(draft.lo, "x_min"), x)
-        below = draft.compare(Op.LE, x, draft.number(draft.hi, "x_max"))
-        inside = draft.exact(Op.BOTH, above, below)
-    return draft.select(draft.named("inside", inside), result, nan)
+    inside = is_inside(draft, draft.x, draft.lo, draft.hi)
+    return result if inside is None else draft.select(inside, result, draft.number(Special.NAN))

@@ -24,7 +24,7 @@ from libmgen.kernel.derivation import Derivation, Identity
 from libmgen.kernel.ideal import read_ideal
 from libmgen.kernel.kernel import Unit
 from libmgen.kernel.program import Special
-from libmgen.kernel.trace import Trace
+from libmgen.kernel.trace import Trace, claim_at_zero
 
 # Claims leave this much room, since the provers that repeat them round outward too.
 _MARGIN = Fraction(129, 128)
@@ -44,6 +44,7 @@ class Case:
         anchors: Sequence[Fraction],
         bits: int,
     ) -> None:
+        trace, function = claim_at_zero(trace, function)
         self.trace, self.function, self.format, self.unit = trace, function, format, unit
         self.bits = bits
         if trace.result is Special.NAN:

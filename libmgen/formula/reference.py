@@ -20,7 +20,7 @@ from libmgen.formula.names import expand_definitions
 from libmgen.formula.parser import parse_tree
 from libmgen.formula.tree import Node, postorder, reduce_tree
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+OPERATORS: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
     "+": operator.add,
     "-": operator.sub,
@@ -62,12 +62,12 @@ def _by_mpmath(name: str) -> Callable[..., Any]:
             if name == "besseli" and gmpy2.is_integer(order):
                 args = abs(order), u
         result = getattr(mp, name)(*map(_to_mpmath, args))
-        return _from_mpmath(result.real) if mp.isfinite(result) and not result.imag else gmpy2.nan()
+        return from_mpmath(result.real) if mp.isfinite(result) and not result.imag else gmpy2.nan()
 
     return call
 
 
-def _from_mpmath(value: Any) -> Any:
+def from_mpmath(value: Any) -> Any:
     if isinstance(value, gmpy2.mpfr | bool):
         return value
     negative, mantissa, exponent, _ = value._mpf_
@@ -102,14 +102,15 @@ def _strict(pick: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 _SAME_IN_MPFR = (
     "exp expm1 exp2 exp10 log log1p log2 log10 sqrt cbrt sin cos tan asin acos atan sinh cosh tanh "
-    "asinh acosh atanh erf erfc atan2 hypot fmod rint"
+    "asinh acosh atanh erf erfc hypot fmod rint"
 )
 MPFR: dict[str, Callable[..., Any]] = {
-    **_OPERATORS,
+    **OPERATORS,
     **{name: getattr(gmpy2, name) for name in _SAME_IN_MPFR.split()},
     **{name: getattr(gmpy2, "rint_" + name) for name in ("floor", "ceil", "trunc", "round")},
     **{name: _by_mpmath(name) for name in ("besselj", "bessely", "besseli", "besselk", "lambertw")},
     **{name: getattr(gmpy2, name) for name in ("j0", "j1", "y0", "y1")},
+    "atan2": lambda y, x: gmpy2.atan2(y if y else abs(y), x),  # a real zero has no sign
     "pi": gmpy2.const_pi,
     "e": lambda: gmpy2.exp(1),
     "^": operator.pow,
@@ -162,7 +163,7 @@ def _context(precision: int) -> Any:
 
 def _apply(op: str, args: list[Any]) -> Any:
     """An MPFR number, or an mpmath number if the result is beyond MPFR's range."""
-    narrow = [_from_mpmath(arg) for arg in args]
+    narrow = [from_mpmath(arg) for arg in args]
     result = MPFR[op](*narrow)
     if op in _WIDE_RESULTS:
         widen = not gmpy2.is_regular(result) and 1 < abs(narrow[0]) < 1 << 4096
@@ -174,10 +175,10 @@ def _apply(op: str, args: list[Any]) -> Any:
     mp.prec = gmpy2.get_context().precision
     if (op == "/" and not args[1]) or (op == "tanh" and result):
         return result
-    wide = (_OPERATORS.get(op) or getattr(mp, op))(*map(_to_mpmath, args))
+    wide = (OPERATORS.get(op) or getattr(mp, op))(*map(_to_mpmath, args))
     if wide.imag:
         return gmpy2.nan()
-    return wide if wide and abs(mp.mag(wide)) > 1 << 29 else _from_mpmath(wide)
+    return wide if wide and abs(mp.mag(wide)) > 1 << 29 else from_mpmath(wide)
 
 
 def _evaluate(tree: Node, x: Fraction, precision: int) -> tuple[Any, int]:
@@ -199,7 +200,7 @@ def _evaluate(tree: Node, x: Fraction, precision: int) -> tuple[Any, int]:
                 lost = max(lost, top - gmpy2.get_exp(result) if result else precision)
             elif node.op in _ZERO_AT_ONE and gmpy2.is_finite(result):
                 lost = max(lost, -2 * gmpy2.get_exp(result) if result else precision)
-        return _from_mpmath(values[node]), lost
+        return from_mpmath(values[node]), lost
 
 
 def _settled(tree: Node, x: Fraction, bits: int) -> Any:
@@ -256,6 +257,19 @@ def reference_value(function: Function, x: Fraction, bits: int) -> Any:
         return gmpy2.mpfr(0) if abs(y) < gmpy2.exp2(-8 * NEGLIGIBLE) else +y
 
 
+def reference_at_zero(formula: Formula, side: int, bits: int) -> Any:
+    """f at +0 or -0, by the rules of IEEE 754 for signed zeros. It is NaN for 0/0."""
+    operations = MPFR | {"atan2": gmpy2.atan2, "copysign": gmpy2.copy_sign}
+
+    def step(node: Node, args: list[Any]) -> Any:
+        if node.op == "number":
+            return gmpy2.mpfr(gmpy2.mpq(node.rational))
+        return gmpy2.zero(side) if node.op == "x" else operations[node.op](*args)
+
+    with _context(4 * bits + 2048):
+        return reduce_tree(expand_definitions(formula.tree, operations), step)
+
+
 def complex_function(text: str) -> Callable[[Any], Any]:
     """The formula on NumPy arrays, in complex double precision. It may use i."""
     import numpy as np
@@ -295,7 +309,7 @@ def _complex_operation(op: str) -> Callable[..., Any]:
         return call
 
     others: dict[str, Callable[..., Any]] = {
-        **_OPERATORS,
+        **OPERATORS,
         **{name: real(getattr(np, own)) for name, own in _REAL_NUMPY.items()},
         **{name: getattr(np, own) for name, own in _NUMPY.items()},
         "^": np.power,

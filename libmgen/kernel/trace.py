@@ -1,12 +1,14 @@
 """Reads a program as real arithmetic, on an interval where all its choices are decided."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from libmgen._exact import to_hex
+from libmgen._exact import to_arb, to_hex
 from libmgen.errors import TargetMissed
 from libmgen.formats import BINARY64, DOUBLE_DOUBLE, Format
+from libmgen.formula import Function
+from libmgen.formula.signed_zero import at_signed_zero, readings_at_zero
 from libmgen.kernel.control import Span, spans, steering_nodes
 from libmgen.kernel.program import CHOICES, Node, Number, Op, Program, Special
 from libmgen.kernel.reals import Operator, Reals
@@ -28,6 +30,7 @@ class Trace:
 
     `ordered` lists the pairs (a, b) whose fast two-sum is exact only if |a| >= |b|.
     `finite` lists what must not overflow although the result does not show it: 0 * inf is NaN.
+    Where the results at +0 and -0 differ, `result` is NaN and `at_plus_zero` has the first.
     """
 
     lo: Fraction
@@ -38,6 +41,7 @@ class Trace:
     compensated: bool = False
     ordered: tuple[tuple[int, int], ...] = ()
     finite: tuple[int, ...] = ()
+    at_plus_zero: int | Special | None = None
 
 
 def successor(format: Format, x: Fraction) -> Fraction:
@@ -45,6 +49,21 @@ def successor(format: Format, x: Fraction) -> Fraction:
     if format == DOUBLE_DOUBLE and abs(x) >= format.min_normal:
         return x
     return format.next_up(x)
+
+
+def claim_at_zero(trace: Trace, function: Function) -> tuple[Trace, Function]:
+    """The trace and the function to compare, where atan2 or copysign sees the sign of a zero x.
+
+    The claim is then about +0 alone. `plan/special_results.py` judges the result at -0.
+    """
+    if not trace.lo == trace.hi == 0 or len(readings := readings_at_zero(function)) == 1:
+        return trace, function
+    if trace.at_plus_zero is not None:
+        return replace(trace, result=trace.at_plus_zero), at_signed_zero(function, 1)
+    if isinstance(trace.result, Special):
+        return trace, function
+    y = to_arb(trace.reals[trace.result].value)
+    return trace, min(readings, key=lambda f: abs(f.value(Fraction(0), 64) - y).mid())
 
 
 class Tracer:
@@ -72,7 +91,7 @@ class Tracer:
         reals = Reals()
         x = reals.var("x", None if program.format == DOUBLE_DOUBLE else program.format)
         if lo == hi:
-            return Trace(lo, hi, reals, x, self._at_point(reals, lo))
+            return self._at_point(reals, x, lo)
         reader = _Reader(program, reals, x, spans(program, self._steering, lo, hi))
         words = [reader.values[output] for output in program.outputs]
         if isinstance(words[0], Special):
@@ -99,10 +118,12 @@ class Tracer:
                 bad = place
         return best
 
-    def _at_point(self, reals: Reals, x: Fraction) -> int | Special:
-        results = {self._exactly(x)} | ({self._exactly(Special.NEG_ZERO)} if x == 0 else set())
-        result = results.pop() if len(results) == 1 else Special.NAN
-        return result if isinstance(result, Special) else reals.const(result)
+    def _at_point(self, reals: Reals, variable: int, x: Fraction) -> Trace:
+        y = self._exactly(x)
+        result = y if isinstance(y, Special) else reals.const(y)
+        if x == 0 and self._exactly(Special.NEG_ZERO) != y:
+            return Trace(x, x, reals, variable, Special.NAN, at_plus_zero=result)
+        return Trace(x, x, reals, variable, result)
 
     def _exactly(self, x: Number) -> Number:
         argument: Number | tuple[Number, Number] = x

@@ -17,6 +17,7 @@ from libmgen.formula import DomainError, Formula, Function
 from libmgen.formula.names import BESSEL
 from libmgen.formula.point import Overflow
 from libmgen.formula.reference import reference_value
+from libmgen.formula.signed_zero import readings_at_zero
 from libmgen.formula.tree import postorder
 from libmgen.kernel.kernel import Unit
 from libmgen.kernel.program import Number, Special
@@ -79,16 +80,21 @@ class Oracle:
         )
 
     def measure(self, x: Fraction, y: Number) -> Measurement:
-        return self._compare(x, y, self._reference(x))
+        """At x = 0, where the sign is not known here, the nearest of f's readings counts."""
+        if x == 0 and len(readings := readings_at_zero(self.function)) > 1:
+            values = (reference_value(f, x, self.bits) for f in readings)
+            return min((self.compare(x, y, value) for value in values), key=lambda m: m.absolute)
+        return self.compare(x, y, self._reference(x))
 
     def measure_many(
         self, xs: Sequence[Fraction], ys: Sequence[Number], unit: Unit
     ) -> list[Measurement]:
         """Where the reference is slow, it measures only the worst by Arb, and an even spread."""
-        found = [self._compare(x, y, self.estimate(x)) for x, y in zip(xs, ys, strict=True)]
+        found = [self.compare(x, y, self.estimate(x)) for x, y in zip(xs, ys, strict=True)]
         screened = [index for index, x in enumerate(xs) if self._is_slow(x)]
         affordable = [i for i in screened if not xs[i] or floor_log2(xs[i]) in _AFFORDABLE_BINADES]
         settled = set(affordable[:: len(affordable) // _SPREAD + 1])
+        settled.update(index for index, x in enumerate(xs) if x == 0)
         for name in {unit, "ulp"}:
             sizes = [getattr(entry, name) for entry in found]
             settled.update(heapq.nlargest(_WORST, screened, key=sizes.__getitem__))
@@ -117,7 +123,7 @@ class Oracle:
         extreme = x != 0 and floor_log2(x) not in _MODERATE_BINADES
         return self._slow or (extreme and self.function.rigorous)
 
-    def _compare(self, x: Fraction, y: Number, exact: mpfr) -> Measurement:
+    def compare(self, x: Fraction, y: Number, exact: mpfr) -> Measurement:
         context = self.context
         size = context.abs(exact)
         right_infinity = Special.INF if exact > 0 else Special.NEG_INF

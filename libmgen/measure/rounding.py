@@ -16,6 +16,7 @@ from libmgen.formula.exact import run_exactly
 from libmgen.formula.intervals import around
 from libmgen.formula.program import Program, compile_tree, from_fmpq, to_fmpq
 from libmgen.formula.rewrite import lower
+from libmgen.formula.signed_zero import readings_at_zero
 from libmgen.kernel.program import Number, Special
 from libmgen.measure.models import METHODS, Block
 from libmgen.measure.rounding_split import split
@@ -40,9 +41,10 @@ def rounded(formula: Formula, x: Fraction, format: Format) -> Number:
 
 
 def is_rounded(formula: Formula, x: Fraction, y: Number, format: Format) -> bool:
-    """Whether y is `rounded`; where f is exactly 0, either zero is."""
-    right, vanishes = _decided(formula, x, format)
-    return y == right or (vanishes and y is Special.NEG_ZERO)
+    """Whether y is `rounded`; where f is exactly 0, either zero is. x = 0 may have either sign."""
+    readings = [formula] if x else readings_at_zero(formula)
+    decided = (_decided(f, x, format) for f in readings if isinstance(f, Formula))
+    return any(y == right or (vanishes and y is Special.NEG_ZERO) for right, vanishes in decided)
 
 
 def rounded_many(formula: Formula, xs: Floats, format: Format) -> Floats:

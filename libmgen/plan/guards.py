@@ -1,14 +1,16 @@
-"""What a kernel does around its formula: outside its interval, on NaN, and at a signed zero."""
+"""What a kernel does around its formula: outside its interval, at NaN, infinities and zeros."""
 
 from collections.abc import Callable
 from fractions import Fraction
 
-from libmgen.formats import BINARY64, DOUBLE_DOUBLE
+from libmgen.formats import BINARY32, BINARY64
+from libmgen.formula import Function
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.program import Number, Op, Program, Special
-from libmgen.kernel.simulator import simulate
 from libmgen.kernel.splicer import Splicer
+from libmgen.measure.special_inputs import ZEROS, infinite_ends, result_at
 from libmgen.plan.domain import Domain
+from libmgen.plan.special_results import result_at_infinity, results_at_zeros
 
 Words = tuple[int, ...]
 
@@ -19,9 +21,9 @@ def guarded(domain: Domain, core: Callable[[Splicer], Words]) -> Program:
     x = builder.x
     if domain.outside == "clamp":
         _clamp(builder, domain)
-    words = _keep_sign_of_zero(builder, domain, x, core(builder))
-    inside = _inside(builder, domain, x) if domain.outside == "nan" else None
-    if inside is None and _first_word(builder.finish(*words), Special.NAN) is not Special.NAN:
+    words = with_special_results(builder, domain.function, domain.lo, domain.hi, core(builder))
+    inside = is_inside(builder, x, domain.lo, domain.hi) if domain.outside == "nan" else None
+    if inside is None and result_at(builder.finish(*words), Special.NAN) is not Special.NAN:
         builder.step("NaN propagates")
         inside = builder.compare(Op.EQ, x, x)
     if inside is not None:
@@ -35,18 +37,20 @@ def _end(builder: Builder, x: int, value: Fraction, name: str) -> int:
     return builder.const(format.round(value), format, name)
 
 
-def _inside(builder: Builder, domain: Domain, x: int) -> int | None:
-    if not (domain.bounded_below or domain.bounded_above):
+def is_inside(builder: Builder, x: int, lo: Fraction, hi: Fraction) -> int | None:
+    """The test for the interval, with its infinite ends. None if it holds every number."""
+    ends = infinite_ends(builder.format, lo, hi)
+    if len(ends) == 2:
         return None
     builder.step("NaN outside the interval")
-    if domain.lo == -domain.hi:
-        limit = _end(builder, x, domain.hi, "x_max")
+    if lo == -hi:
+        limit = _end(builder, x, hi, "x_max")
         return builder.named("inside", builder.compare(Op.LE, builder.exact(Op.ABS, x), limit))
     tests = []
-    if domain.bounded_below:
-        tests.append(builder.compare(Op.LE, _end(builder, x, domain.lo, "x_min"), x))
-    if domain.bounded_above:
-        tests.append(builder.compare(Op.LE, x, _end(builder, x, domain.hi, "x_max")))
+    if -1 not in ends:
+        tests.append(builder.compare(Op.LE, _end(builder, x, lo, "x_min"), x))
+    if 1 not in ends:
+        tests.append(builder.compare(Op.LE, x, _end(builder, x, hi, "x_max")))
     return builder.named("inside", builder.exact(Op.BOTH, *tests) if tests[1:] else tests[0])
 
 
@@ -59,42 +63,74 @@ def _clamp(builder: Builder, domain: Domain) -> None:
         clamped = builder.exact(Op.MIN, _end(builder, x, domain.hi, "x_max"), clamped)
     if builder.x_low is not None:
         zero = builder.const(Fraction(0), BINARY64)
-        inside = _inside(builder, domain, x)
+        inside = is_inside(builder, x, domain.lo, domain.hi)
         builder.x_low = (
             builder.x_low if inside is None else builder.select(inside, builder.x_low, zero)
         )
     builder.x = builder.named("clamped", clamped)
 
 
-def _keep_sign_of_zero(builder: Builder, domain: Domain, x: int, words: Words) -> Words:
-    """Where f(0) = 0, a zero result takes the sign that f has beside the signed argument."""
-    zero = next((z for z in domain.survey.zeros if z.exact and z.x == 0), None)
-    if zero is None or builder.format_of(x) != builder.format_of(words[0]):
-        return words
+def with_special_results(
+    builder: Builder, function: Function, lo: Fraction, hi: Fraction, words: Words
+) -> Words:
+    """Mends the results at the zeros and at infinite ends, where they are not right already."""
+    if lo <= 0 <= hi:
+        words = _at_zeros(builder, function, (lo, hi), words)
     program = builder.finish(*words)
-    results = [_first_word(program, argument) for argument in (Fraction(0), Special.NEG_ZERO)]
-    if any(result not in (Fraction(0), Special.NEG_ZERO) for result in results):
+    format = builder.format if words[1:] else builder.format_of(words[0])
+    ends = infinite_ends(builder.format, lo, hi)
+    limits = {side: result_at_infinity(function, side, format) for side in ends}
+    wrong = {side: y for side, y in limits.items() if result_at(program, ends[side]) != y}
+    if not wrong:
         return words
-    side = 1 if domain.hi > 0 else -1
-    beside = side * min(domain.hi - domain.lo, Fraction(1)) / 2**40
-    odd = zero.order % 2 != 0
-    if domain.lo < 0 < domain.hi:
-        odd = bool(domain.function.value(-beside, 8) * domain.function.value(beside, 8) < 0)
-    positive = bool(domain.function.value(beside, 8) > 0) == (side > 0 or not odd)
-    signs = (positive, positive != odd)
-    wanted = [Fraction(0) if sign else Special.NEG_ZERO for sign in signs]
-    if results == wanted:
+    builder.step("at an infinity, the limit")
+    x, format = builder.x, builder.format_of(builder.x)
+    if len(wrong) == 2 and wrong[1] == wrong[-1]:
+        x, wrong = builder.exact(Op.ABS, x), {1: wrong[1]}
+    for side, limit in wrong.items():
+        last = builder.const(side * format.max_finite, format, "largest" if side > 0 else "lowest")
+        infinite = builder.named("infinite", builder.compare(Op.LT, *(last, x)[::side]))
+        words = _chosen(builder, infinite, _constant(builder, limit, words, "limit"), words)
+    return words
+
+
+def _at_zeros(
+    builder: Builder, function: Function, interval: tuple[Fraction, Fraction], words: Words
+) -> Words:
+    program, x = builder.finish(*words), builder.x
+    format = builder.format if words[1:] else builder.format_of(words[0])
+    found = result_at(program, ZEROS[0]), result_at(program, ZEROS[1])
+    plus, minus = wanted = results_at_zeros(function, interval, format, found)
+    if wanted == found:
         return words
-    builder.step("the sign of a zero")
-    format = builder.format_of(x)
-    at_zero = builder.compare(Op.EQ, x, builder.const(Fraction(0), format))
-    if odd:
-        value = x if positive else builder.exact(Op.NEG, x)
+    builder.step("the sign of a zero" if {*wanted} <= {*ZEROS} else "the results at +0 and -0")
+    at_zero = builder.compare(Op.EQ, x, builder.const(Fraction(0), builder.format_of(x)))
+    if {*wanted} == {*ZEROS} and builder.format_of(x) == builder.format_of(words[0]):
+        value = x if wanted == ZEROS else builder.exact(Op.NEG, x)
+        return (builder.select(at_zero, value, words[0]), *words[1:])
+    values = _constant(builder, plus, words, "at_zero")
+    if minus != plus:
+        other = _constant(builder, minus, words, "at_minus_zero")
+        values = _chosen(builder, _has_sign_bit(builder, x), other, values)
+    return _chosen(builder, at_zero, values, words)
+
+
+def _has_sign_bit(builder: Builder, x: int) -> int:
+    x = builder.convert(x, BINARY32) if BINARY32.includes(builder.format) else x
+    zero, one = (builder.const(Fraction(k), builder.format_of(x)) for k in (0, 1))
+    return builder.named(
+        "negative", builder.compare(Op.LT, builder.exact(Op.FLIPSIGN, one, x), zero)
+    )
+
+
+def _constant(builder: Builder, value: Number, like: Words, name: str) -> Words:
+    format = builder.format_of(like[0])
+    if isinstance(value, Fraction):
+        parts: tuple[Number, Number] = format.round(value), value - format.round(value)
     else:
-        value = builder.const(wanted[0], format)
-    return (builder.select(at_zero, value, words[0]), *words[1:])
+        parts = value, value if value is Special.NAN else Fraction(0)
+    return tuple(builder.const(part, format, name) for part in parts[: len(like)])
 
 
-def _first_word(program: Program, x: Number) -> Number:
-    result = simulate(program, (x, Fraction(0)) if program.format == DOUBLE_DOUBLE else x)
-    return result[0] if isinstance(result, tuple) else result
+def _chosen(builder: Builder, condition: int, then: Words, otherwise: Words) -> Words:
+    return tuple(builder.select(condition, a, b) for a, b in zip(then, otherwise, strict=True))

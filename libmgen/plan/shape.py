@@ -10,7 +10,7 @@ from typing import Literal
 
 from flint import arb
 
-from libmgen._exact import floor_log2, power_of_two, to_arb, to_fraction
+from libmgen._exact import floor_log2, power_of_two, to_arb
 from libmgen.certify.certificate import unit_size
 from libmgen.errors import InputError
 from libmgen.formats import Format
@@ -18,6 +18,7 @@ from libmgen.formula import Formula, Zero
 from libmgen.formula.point import Overflow
 from libmgen.kernel.program import Number, Special
 from libmgen.plan.domain import Domain
+from libmgen.plan.special_results import nearest
 from libmgen.plan.target import Target
 
 Symmetry = Literal["odd", "even", "none"]
@@ -62,7 +63,7 @@ def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Sh
         roots = (Zero(Fraction(0), Fraction(1), True),) if symmetry == "odd" else ()
     whole = trimmed = Shape(lo, hi, symmetry, roots=roots)
     for side in (1, -1) if symmetry == "none" else (1,):
-        if tail := _tail(domain, target, trimmed, side) or _at_infinity(domain, trimmed, side):
+        if tail := _tail(domain, target, trimmed, side):
             lo, hi = (trimmed.lo, tail.edge) if side > 0 else (tail.edge, trimmed.hi)
             trimmed = replace(trimmed, lo=lo, hi=hi, tails=(*trimmed.tails, tail))
     found = [trimmed]
@@ -96,7 +97,7 @@ def largest_value(domain: Domain) -> Fraction:
     """The largest finite result among a few samples."""
     format, span = domain.format, domain.hi - domain.lo
     points = (format.round(domain.lo + span * k / 64) for k in range(65))
-    results = (_rounded(_value(domain, x, format.precision + 8), format) for x in points)
+    results = (nearest(_value(domain, x, format.precision + 8), format) for x in points)
     return max((abs(y) for y in results if isinstance(y, Fraction)), default=Fraction(0))
 
 
@@ -142,12 +143,12 @@ def _tail(domain: Domain, target: Target, shape: Shape, side: int) -> Tail | Non
     format, bits = domain.format, domain.format.precision + 16
     end, start = (shape.hi, shape.lo) if side > 0 else (shape.lo, shape.hi)
     at_end = _value(domain, end, bits)
-    models: list[tuple[Number, bool]] = [(_rounded(at_end, format), False)]
+    models: list[tuple[Number, bool]] = [(nearest(at_end, format), False)]
     if target.unit == "absolute":
         models.append((Fraction(0), False))
     inner = end or format.round((start - end) / 2**20)
     if inner:
-        slope = _rounded(_value(domain, inner, bits) / to_arb(inner), format)
+        slope = nearest(_value(domain, inner, bits) / to_arb(inner), format)
         if isinstance(slope, Fraction) and slope and (abs(slope) == 1 or not target.unrounded):
             models.append((slope, True))
     best = None
@@ -200,7 +201,7 @@ def _edge(
 
 
 def _is_close(result: Number, exact: arb, format: Format, target: Target) -> bool:
-    rounded = _rounded(exact, format)
+    rounded = nearest(exact, format)
     if {result, rounded} & {Special.INF, Special.NEG_INF}:
         return result == rounded
     if target.unrounded:  # under a quarter of an ULP, so nearest even at a power of two
@@ -213,25 +214,6 @@ def _is_close(result: Number, exact: arb, format: Format, target: Target) -> boo
     return bool(
         abs(exact - to_arb(result if isinstance(result, Fraction) else 0)) < to_arb(allowed)
     )
-
-
-def _rounded(value: arb, format: Format) -> Number:
-    if abs(value.mid()) >= to_arb(format.max_finite + format.ulp(format.max_finite) / 2):
-        return Special.INF if value.mid() > 0 else Special.NEG_INF
-    if abs(value.mid()) <= to_arb(format.min_subnormal / 2):
-        return Special.NEG_ZERO if value.mid() < 0 else Fraction(0)
-    return format.round(to_fraction(value))
-
-
-def _at_infinity(domain: Domain, shape: Shape, side: int) -> Tail | None:
-    """The result for an infinite argument, where no finite stretch has it already."""
-    format, end = domain.format, shape.hi if side > 0 else shape.lo
-    if abs(end) != format.max_finite:
-        return None
-    before, last = (_value(domain, u, 16) for u in (end / 256, end))
-    if abs(last) > abs(before):
-        return Tail(side, end, Special.INF if last > 0 else Special.NEG_INF)
-    return Tail(side, end, Special.NEG_ZERO if last < 0 else Fraction(0))
 
 
 def _capped(domain: Domain, shape: Shape) -> list[Shape]:

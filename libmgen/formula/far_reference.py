@@ -1,0 +1,227 @@
+"""A second opinion on the limit at an infinity, from mpmath far out and from SymPy.
+
+Nothing here uses Arb or the asymptotic series, and neither opinion is a proof. Both read the parsed
+tree, never the text.
+"""
+
+import operator
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+
+from libmgen._exact import floor_log2, power_of_two
+from libmgen.errors import InputError
+from libmgen.formula.formula import Formula
+from libmgen.formula.function import NEGLIGIBLE, Function
+from libmgen.formula.names import expand_definitions
+from libmgen.formula.reference import OPERATORS, from_mpmath, reference_value
+from libmgen.formula.tree import COMPARISONS, ZERO, Node, postorder, rebuild, reduce_tree
+
+_LEAST_BINADE, _MOST_BINADE = 256, 2048
+_SYMPY_CALLS = 5_000_000
+_MAY_OSCILLATE = {
+    *("sin", "cos", "tan", "besselj", "bessely", "airy_ai", "airy_bi", "tgamma", "lgamma"),
+    *("floor", "ceil", "trunc", "round", "rint"),
+}
+# Their work grows with the exponent of the argument.
+_REDUCE = {"exp", "expm1", "exp2", "exp10", "sinh", "cosh", "tanh", "erf", "erfc", "^"}
+_REDUCE |= {*_MAY_OSCILLATE, "besseli", "besselk"}
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """`value` is a gmpy2.mpfr: NaN where there is no limit. `sign` is that of a zero, if known."""
+
+    value: Any
+    sign: int = 0
+
+
+class _Inconclusive(BaseException):
+    """No Exception, since SymPy catches those and goes on."""
+
+
+def opinions(function: Function, side: int, bits: int) -> Iterator[Opinion]:
+    """None, one or two of them, the cheaper first."""
+    with gmpy2.context(precision=bits + 8):
+        far, sign = _far_out(function, side, bits)
+    if far is not None:
+        yield Opinion(far, sign)
+    if isinstance(function, Formula):
+        with gmpy2.context(precision=bits + 8):
+            limit = _by_sympy(function.tree, side, bits)
+        if limit is not None:
+            yield Opinion(limit, sign)
+
+
+def _operations(library: Any) -> dict[str, Callable[..., Any]]:
+    """By the names that mpmath and SymPy share."""
+    same = "exp log sqrt sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc"
+    same += " erfinv besselj bessely besseli besselk floor"
+    names = {name: name for name in same.split()}
+    names |= {"tgamma": "gamma", "airy_ai": "airyai", "airy_bi": "airybi"}
+    floor, sign = library.floor, library.sign
+    return {
+        **OPERATORS,
+        **{name: getattr(library, own) for name, own in names.items()},
+        "pi": lambda: +library.pi,
+        "e": lambda: library.exp(1),
+        "^": operator.pow,
+        "abs": abs,
+        "exp2": lambda u: 2**u,
+        "exp10": lambda u: 10**u,
+        "log2": lambda u: library.log(u) / library.log(2),
+        "log10": lambda u: library.log(u) / library.log(10),
+        "cbrt": lambda u: sign(u) * library.cbrt(abs(u)),
+        "ceil": lambda u: -floor(-u),
+        "trunc": lambda u: sign(u) * floor(abs(u)),
+        "round": lambda u: sign(u) * floor((2 * abs(u) + 1) / 2),
+    }
+
+
+def _rungs(tree: Node, side: int) -> list[Fraction]:
+    """Two places far beyond every number that the formula names."""
+    sizes = (abs(floor_log2(node.rational)) for node in postorder(tree) if node.rational)
+    binade = min(_LEAST_BINADE + 2 * max(sizes, default=0), _MOST_BINADE)
+    return [side * (power_of_two(k) * 3 + Fraction(5, 16)) for k in (binade, 2 * binade)]
+
+
+def _values(tree: Node, x: Fraction, bits: int) -> dict[Node, Any]:
+    """In mpmath, whose exponents have no end. A node is left out if its value is not to be had."""
+    import mpmath
+
+    mp = mpmath.mp.clone()
+    mp.prec = bits + 4 * floor_log2(x)
+    operations = _operations(mp) | {
+        "expm1": mp.expm1,
+        "log1p": mp.log1p,
+        "lgamma": lambda u: mp.loggamma(u).real,
+        "lambertw": mp.lambertw,
+        "erfcinv": lambda u: mp.erfinv(1 - u),
+        "rint": mp.nint,
+        "min": min,
+        "max": max,
+    }
+    values: dict[Node, Any] = {}
+    for node in postorder(tree):
+        if (exact := x if node.op == "x" else node.rational) is not None:
+            values[node] = mp.mpf(exact.numerator) / exact.denominator
+            continue
+        with suppress(KeyError, ArithmeticError, ValueError, mpmath.libmp.NoConvergence):
+            if node.op == "if":
+                values[node] = values[node.args[1 if values[node.args[0]] else 2]]
+                continue
+            args = [values[arg] for arg in node.args]
+            if node.op in _REDUCE and mp.mag(args[-1]) > 2 * mp.prec:
+                continue
+            y = operations[node.op](*args)
+            # A sum, or a logarithm near 1, may have cancelled all that was known of it.
+            size = max(map(mp.mag, args)) if node.op in ("+", "-") else 0
+            cancels = node.op in ("+", "-", "log", "log2", "log10", "acos", "acosh")
+            if cancels and mp.mag(y) < size - mp.prec + bits:
+                continue
+            if node.op in COMPARISONS or (mp.isfinite(y) and not y.imag):
+                values[node] = y if node.op in COMPARISONS else y.real
+    return values
+
+
+def _far_out(function: Function, side: int, bits: int) -> tuple[Any, int]:
+    """The value on which f has settled, or None; and its sign there, if that is steady."""
+    if isinstance(function, Formula):
+        tree = expand_definitions(function.tree)
+        found = [_values(tree, x, bits).get(tree) for x in _rungs(tree, side)]
+        steady = not any(node.op in _MAY_OSCILLATE for node in postorder(tree))
+    else:
+        try:
+            found = [reference_value(function, x, bits) for x in _rungs(ZERO, side)]
+        except InputError:
+            return None, 0
+        steady = False
+    near, far = found
+    if near is None or far is None:
+        return None, 0
+    sign = (1 if far > 0 else -1) if steady and near * far > 0 else 0
+    if abs(far - near) * 2**bits <= abs(far):
+        return from_mpmath(far), sign
+    if abs(far) * 2**bits < abs(near) and abs(far) * 2 ** (2 * bits) < 1:
+        return gmpy2.mpfr(0), sign
+    if abs(near) * 2**bits < abs(far) and near * far > 0 and (steady or abs(far) > 2**NEGLIGIBLE):
+        return (gmpy2.inf(1 if far > 0 else -1) if abs(far) > 2**bits else None), sign
+    return None, sign
+
+
+def _without_switches(tree: Node, side: int, bits: int) -> Node:
+    """SymPy is weak on pieces, so take the piece that holds far out, where nothing oscillates."""
+    rungs = [_values(tree, x, bits) for x in _rungs(tree, side)]
+
+    def choose(node: Node, args: list[Node]) -> Node:
+        tested = node.args[:1] if node.op == "if" else node.args
+        if node.op not in ("if", "min", "max", "abs") or any(
+            part.op in _MAY_OSCILLATE or any(arg not in values for values in rungs)
+            for arg in tested
+            for part in postorder(arg)
+        ):
+            return rebuild(node, args)
+        if node.op == "if":
+            options, picks = args[1:], {not values[node.args[0]] for values in rungs}
+        else:
+            options = [args[0], -args[0]] if node.op == "abs" else args
+            picks = {values[node] != values[node.args[0]] for values in rungs}
+        return options[picks.pop()] if len(picks) == 1 else rebuild(node, args)
+
+    return reduce_tree(tree, choose)
+
+
+@contextmanager
+def _at_most(calls: int) -> Iterator[None]:
+    """SymPy's search may not end. A count of its calls stops it alike on every machine."""
+    left, before = iter(range(calls)), sys.getprofile()
+
+    def count(*_: object) -> None:
+        if next(left, None) is None:
+            raise _Inconclusive
+
+    sys.setprofile(count)
+    try:
+        yield
+    finally:
+        sys.setprofile(before)
+
+
+def _by_sympy(tree: Node, side: int, bits: int) -> Any:
+    import sympy
+
+    t = sympy.Symbol("t", positive=True)
+    operations = _operations(sympy) | {
+        "x": lambda: side * t,
+        "==": sympy.Eq,
+        "!=": sympy.Ne,
+        "expm1": lambda u: sympy.exp(u) - 1,
+        "log1p": lambda u: sympy.log(1 + u),
+        "lgamma": lambda u: sympy.log(abs(sympy.gamma(u))),
+        "lambertw": sympy.LambertW,
+        "erfcinv": sympy.erfcinv,
+        "min": sympy.Min,
+        "max": sympy.Max,
+        "if": lambda test, then, otherwise: sympy.Piecewise((then, test), (otherwise, True)),
+    }
+
+    def convert(node: Node, args: list[Any]) -> Any:
+        if node.rational is not None:
+            return sympy.Rational(node.rational.numerator, node.rational.denominator)
+        return operations[node.op](*args)
+
+    tree = _without_switches(expand_definitions(tree), side, bits)
+    with suppress(Exception, _Inconclusive), _at_most(_SYMPY_CALLS):  # it fails in many ways
+        limit = sympy.limit(reduce_tree(tree, convert), t, sympy.oo)
+        if limit in (sympy.oo, -sympy.oo):
+            return gmpy2.inf(1 if limit > 0 else -1)
+        if isinstance(limit, sympy.AccumBounds) or limit.is_extended_real is False:
+            return gmpy2.nan()
+        if not limit.has(sympy.Limit, sympy.AccumBounds):
+            return from_mpmath(sympy.Float(limit.evalf(bits // 3 + 8), bits // 3 + 8))
+    return None

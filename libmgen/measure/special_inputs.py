@@ -1,0 +1,118 @@
+"""Judges a kernel at the infinite ends of its interval, and at the two zeros."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+
+import gmpy2
+
+from libmgen.formats import DOUBLE_DOUBLE, Format
+from libmgen.formula import Formula, Function
+from libmgen.formula.far_reference import Opinion, opinions
+from libmgen.formula.reference import reference_at_zero, reference_value
+from libmgen.kernel.kernel import Bound, Kernel
+from libmgen.kernel.program import Number, Program, Special
+from libmgen.kernel.simulator import simulate
+from libmgen.measure.oracle import Measurement, Oracle
+from libmgen.measure.wording import hexadecimal
+
+ZEROS: tuple[Number, Number] = Fraction(0), Special.NEG_ZERO
+
+Reference = Callable[[Function, int, int], Iterable[Opinion]]  # of a function, a side and bits
+
+
+def infinite_ends(format: Format, lo: Fraction, hi: Fraction) -> dict[int, Special]:
+    """By side. An interval that reaches the largest number takes in the infinity beyond it."""
+    ends = ((-1, lo, Special.NEG_INF), (1, hi, Special.INF))
+    return {side: infinity for side, end, infinity in ends if side * end >= format.max_finite}
+
+
+def result_at(program: Program, x: Number) -> Number:
+    """A result of two words is their sum."""
+    result = simulate(program, (x, Fraction(0)) if program.format == DOUBLE_DOUBLE else x)
+    high, low = result if isinstance(result, tuple) else (result, Fraction(0))
+    return high + low if isinstance(high, Fraction) and isinstance(low, Fraction) else high
+
+
+def nan_notice(infinity: Special) -> str:
+    """How a header's line starts. Stored kernels hold these words, so they must not change."""
+    return f"At x = {infinity} the result is NaN"
+
+
+def special_input_problems(
+    kernel: Kernel, function: Function, bound: Bound, explanation: Sequence[str]
+) -> list[str]:
+    """By the independent reference. The results are the simulator's, to which the C is held."""
+    return [
+        *infinity_problems(kernel, function, bound, explanation, opinions),
+        *_zero_problems(kernel, function, bound),
+    ]
+
+
+def infinity_problems(
+    kernel: Kernel,
+    function: Function,
+    bound: Bound,
+    explanation: Sequence[str],
+    reference: Reference,
+) -> Iterator[str]:
+    """A result is wrong if the reference has opinions, and it agrees with none of them."""
+    format = kernel.program.format
+    oracle = Oracle(function, format)
+    for side, infinity in infinite_ends(format, kernel.lo, kernel.hi).items():
+        y = result_at(kernel.program, infinity)
+        found = f"at x = {infinity} the result is {_shown(y)}"
+        if any(line.startswith(nan_notice(infinity)) for line in explanation):
+            yield from [] if y is Special.NAN else [f"{found}, where the header promises NaN"]
+            continue
+        last = None
+        for last in reference(function, side, oracle.bits):
+            if _agrees(oracle, side * format.max_finite, y, last, bound):
+                break
+        else:
+            if last is not None:
+                yield f"{found}, but {_described(last, function)}; build the kernel again"
+
+
+def _agrees(oracle: Oracle, x: Fraction, y: Number, limit: Opinion, bound: Bound) -> bool:
+    if gmpy2.is_nan(limit.value):
+        return y is Special.NAN
+    if y in ZEROS and limit.sign and bound.unit != "absolute" and y != ZEROS[limit.sign < 0]:
+        return False
+    measured = oracle.compare(x, y, limit.value)
+    return _is_within(measured, bound) or measured.ulp <= 0.5
+
+
+def _is_within(measured: Measurement, bound: Bound) -> bool:
+    return measured.error(bound.unit) <= bound.value
+
+
+def _shown(y: Number) -> str:
+    return f"{gmpy2.mpfr(gmpy2.mpq(y), 64):.9g}" if isinstance(y, Fraction) else hexadecimal(y)
+
+
+def _described(limit: Opinion, function: Function) -> str:
+    if gmpy2.is_nan(limit.value):
+        return f"{function} has no limit there, so it should be NaN"
+    value = f"{limit.value:.9g}" if limit.value else {1: "+0", -1: "-0", 0: "0"}[limit.sign]
+    return f"the limit of {function} there is {value}"
+
+
+def _zero_problems(kernel: Kernel, function: Function, bound: Bound) -> Iterator[str]:
+    """The results are f(0) at both zeros, or else what signed zeros make of the formula."""
+    if not kernel.lo <= 0 <= kernel.hi:
+        return
+    oracle, zero = Oracle(function, kernel.program.format), Fraction(0)
+    results = [result_at(kernel.program, x) for x in ZEROS]
+
+    def misses(values: Sequence[gmpy2.mpfr]) -> list[str]:
+        return [
+            f"at x = {name} the result is {_shown(y)}, but {function} is {value:.9g} there"
+            for name, y, value in zip(("+0", "-0"), results, values, strict=True)
+            if not _is_within(oracle.compare(zero, y, value), bound)
+        ]
+
+    real = reference_value(function, zero, oracle.bits)
+    if (found := misses([real, real])) and isinstance(function, Formula):
+        signed = (reference_at_zero(function, side, oracle.bits) for side in (1, -1))
+        found = misses([value if gmpy2.is_finite(value) else real for value in signed])
+    yield from found
