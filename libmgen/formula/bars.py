@@ -1,7 +1,7 @@
 """Decides whether each | opens an absolute value, closes one, or joins two conditions.
 
 Every balanced choice is a reading. Each earns a point of doubt for anything that people do not
-write, such as |2| or |+x|. The reading of least doubt is taken, and a tie is refused.
+write, such as |2|, |+x| or x-1|x|. The least doubt wins, and a tie is refused.
 """
 
 from collections import defaultdict
@@ -19,9 +19,8 @@ OPEN, CLOSE, _OR, _REST_OF_OR = "lvert", "rvert", "or", ""
 _OPENERS, _CLOSERS = ("(", "[", "{", "lfloor", "lceil"), (")", "]", "}", "rfloor", "rceil")
 _VALUES = ("number", "fraction", "variable", "name")
 _SEPARATORS = (",", "?", ":", "and", "or", "if", "else")
-_CONTRADICTED = (
-    4  # the doubt of a \left| that closes; readings further behind than this are dropped
-)
+# The doubt of a \left| that closes. Readings further behind than this are dropped.
+_CONTRADICTED = 4
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def _roles(text: str, bars: Sequence[Token], gaps: Sequence[_Gap], max_depth: in
             compared = gaps[k].compares_last or (state.compared and not gaps[k].separates)
             joins = compared and comparison_follows[k + 1] and not state.depth
             for role in _possible(state, gaps[k], gaps[k + 1], joins):
-                doubt = _doubt(text, role, state, bar, gaps[k], gaps[k + 1])
+                doubt = _doubt(text, role, state, bar, gaps[k : k + 3])
                 depth = state.depth + (role == OPEN) - (role == CLOSE)
                 if depth <= min(max_depth, len(bars) - k - 1):
                     following = grown[_State(depth, role, compared and role != _OR)]
@@ -149,7 +148,9 @@ def _follows_value(last_role: str | None, before: _Gap) -> bool:
     return last.kind in (*_VALUES, *_CLOSERS, "superscript")
 
 
-def _doubt(text: str, role: str, state: _State, bar: Token, before: _Gap, after: _Gap) -> int:
+def _doubt(text: str, role: str, state: _State, bar: Token, gaps: Sequence[_Gap]) -> int:
+    """`gaps` start with the one before the bar."""
+    before, after, *later = gaps
     if bar.text in (LEFT_BAR, RIGHT_BAR):
         return _CONTRADICTED * (role != (OPEN if bar.text == LEFT_BAR else CLOSE))
     first = after.tokens[0].kind if after.tokens else None
@@ -157,10 +158,14 @@ def _doubt(text: str, role: str, state: _State, bar: Token, before: _Gap, after:
         of_a_number = state.role == OPEN and all(
             token.kind in ("number", "+", "-", "*", "/") for token in before.tokens
         )
-        return of_a_number + before.compares + 2 * (first == "number")
-    if role == OPEN and state.depth and _follows_value(state.role, before):
+        return of_a_number + before.compares + (first == "number")
+    if role == OPEN and _follows_value(state.role, before):
         spaced = [text[bar.position + side :][:1].isspace() for side in (-1, 1)]
-        return (first in ("+", "-")) + (spaced == [False, True])
+        beyond = later[0].tokens[0] if later and later[0].tokens else None
+        factor_follows = beyond and _starts_value(beyond) and beyond.kind not in ("+", "-")
+        odd_sign = first == "+" or bool(first == "-" and state.depth and factor_follows)  # x|-x|x
+        times_one = [token.text for token in before.tokens[-2:]] in (["+", "1"], ["-", "1"])
+        return odd_sign + times_one + (state.depth > 0 and spaced == [False, True])
     return 0
 
 

@@ -68,7 +68,7 @@ def by_convention(call: Call, name: str, args: list[Node]) -> Node | None:
             return Node("if", Node("<", u, ZERO), -ONE, ONE)
         case "factorial", [u] if call.is_from(_SCIPY):
             return Node("if", Node("<", u, ZERO), ZERO, IDIOMS["factorial"](u))
-        case "min" | "max", [_, axis] if call.word == name and call.is_from(_NUMPY):
+        case "min" | "max", [_, axis] if call.word == name and call.is_from(_ARRAYS):
             if axis.rational in (0, 1, -1):
                 raise TwoMeanings(f"np.{name}imum(a, b),", "a alone if b is NumPy's axis")
         case "tgamma", [_] if call.word in ("gammaf", "gammal") or (

@@ -75,6 +75,7 @@ _TOKEN = re.compile(
       | (?P<sign>\*\*|\.[*/^]|[<>=!]=|&&|//|\S)""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
+_LOWERED_BASE = re.compile("log[\u2080-\u2089]+")  # ends the name, though x may touch it
 _RAISES = re.compile(rf"\s*(?:[\^{_SUPERSCRIPTS}]|\*\*)")
 
 NumberEnd = Callable[[re.Match[str]], int]
@@ -129,6 +130,8 @@ def tokenize(
             continue
         if number_end and match["decimal"]:
             match = _TOKEN.match(plain, match.start(), number_end(match)) or match
+        if lowered := _LOWERED_BASE.match(text, match.start()):
+            match = _TOKEN.match(plain, match.start(), lowered.end()) or match
         tokens += _tokens(text, match, declared)
         position = match.end()
     return [*tokens, Token("end", "", len(plain.rstrip()))]

@@ -8,7 +8,13 @@ from libmgen.formula.dialect import Dialect
 from libmgen.formula.lexer import Token, ambiguous, error_at
 
 _PARTS = re.compile(r"(?P<digits>[\d._]+)(?P<letter>[a-zA-Z])(?P<power>[+-]\d+)?")
-_SUFFIXES_WE_LACK = "uUdD"
+_SUFFIXES_WE_LACK = {
+    Dialect.C: "uUdD",
+    Dialect.THIN_ARROW: "dD",
+    Dialect.PYTHON: "jJ",
+    Dialect.MATLAB: "ij",
+    Dialect.R: "i",
+}
 
 
 @dataclass(frozen=True)
@@ -30,24 +36,32 @@ class Literals:
                 if product is None:
                     raise _product_or_number(self.text, match.start(), match[0], place)
                 return place if product else match.end()
-        foreign = self.variable in _SUFFIXES_WE_LACK and own.match(match.string, match.end())
-        if foreign and self.dialect is Dialect.C:
+        if own.match(match.string, match.end()) and self._is_foreign_suffix(match):
             word = match[0] + self.variable
             raise _product_or_number(self.text, match.start(), word, match.end())
         if self._may_hold_a_parameter(match):
             raise _product_or_number(self.text, match.start(), match[0], match.end("digits"))
         return match.end()
 
+    def _is_foreign_suffix(self, match: re.Match[str]) -> bool:
+        """Nobody writes 1j or 1.0d for a product, in any language."""
+        if self.variable in tuple("ijJ") and match[0] == "1":
+            return True
+        if self.variable in tuple("dD") and re.search(r"\.0*$", match[0]):
+            return True
+        return self.variable in tuple(_SUFFIXES_WE_LACK.get(self.dialect, ""))
+
     def _is_product(self, match: re.Match[str], place: int) -> bool | None:
         """None if it could well be either."""
         digits, power = match["digits"], match["ten"] or match["binary"]
+        starred = "*" in match.string  # who writes one product with * would hardly omit another
         if len(self.variable) > 1:
             return None
         if place == match.start("suffix"):
             if self.dialect is Dialect.C:
                 valid = "." in digits or power or self.variable in "lL"
                 return False if valid and self.used else None
-            as_in_c = power or re.search(r"\.0*$", digits)
+            as_in_c = power or re.search(r"\.0*$", digits) or ("." in digits and starred)
             return True if self._variable_wins and not as_in_c else None
         if re.match(r"\.\d", match.string[match.end() : match.end() + 2]):  # 2e-0.5
             return True
@@ -56,13 +70,17 @@ class Literals:
         unit = re.fullmatch(r"1(\.0*)?", digits)
         if (unit and power[0] == "-") or re.match(r"[+-]0\d", power):
             return False
+        if match["suffix"] and self.dialect is Dialect.C:
+            return False
         like_a_sum = not unit and re.fullmatch(r"\+\d", power)
         if self.dialect.is_code:
             loose = self.dialect in (Dialect.C, Dialect.PYTHON) and "^" in match.string
             return False if self.used and not like_a_sum and not loose else None
         if self.dialect is Dialect.MATHEMATICA:
             return True
-        return True if self.declared and like_a_sum else None
+        divides = match.string[: match.start()].rstrip().endswith("/")
+        by_hand = digits.isdigit() and not starred and not divides
+        return True if self.declared and like_a_sum and by_hand else None
 
     @property
     def _variable_wins(self) -> bool:
@@ -74,11 +92,15 @@ class Literals:
         if not parts or parts["digits"] == "1":
             return False
         if match["binary"]:
-            return parts["power"][0] == "+" or parts["digits"] in ("2", "4", "6", "8")
+            unlike_sollya = parts["power"][0] == "+" or parts["digits"] in ("2", "4", "6", "8")
+            return unlike_sollya or not self.used
         if not match["suffix"] or not parts["digits"].isdigit() or self.dialect is Dialect.C:
             return False
-        around = match.string[max(0, match.start() - 2) : match.end() + 1]
-        return self.dialect is not Dialect.PLAIN or around == f"/({match[0]})"
+        if self.dialect is not Dialect.PLAIN or "^" in match.string:
+            return True
+        before = match.string[max(0, match.start() - 2) : match.start()]
+        bracketed = before == "/(" and match.string.startswith(")", match.end())
+        return bracketed or (before.endswith("/") and parts["letter"] in "lL")
 
 
 def hidden_variable(text: str, token: Token) -> InputError | None:
@@ -114,6 +136,8 @@ def _product_or_number(
         number = f"({digits}*10^{tail[1:].lstrip('+').rstrip('fFlL')})"
     elif tail[0] in "bB":
         number = f"({digits}*2^{tail[1:].lstrip('+').rstrip('fFlL')})"
+    elif tail[0] in "ijJ":
+        number = f"{digits} times the imaginary unit"
     heading = f" under the heading f({tail[0]}) =" * (declare and tail[0] == "e")
     return ambiguous(
         text, place, f"{digits}*{tail}{heading} for a product,", f"{number} for the number"

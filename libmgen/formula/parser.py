@@ -12,6 +12,7 @@ from libmgen.formula.calls import Builder, is_function
 from libmgen.formula.conventions import MODULES, Call
 from libmgen.formula.dialect import CAST_MARK, Dialect
 from libmgen.formula.lexer import LEFT_BAR, RIGHT_BAR, Token, ambiguous, check_length
+from libmgen.formula.lookalikes import check_lookalikes
 from libmgen.formula.names import find_constant
 from libmgen.formula.printers import to_text
 from libmgen.formula.suggestions import SIGN_HINTS, for_name, for_prefix
@@ -27,6 +28,7 @@ _NOTES = {
     "rint": "rint takes ties to even",
     "sinc": "sinc(u) is sin(u)/u",
 }
+_NOTES_ON_CAPITALS = {"LOG": "log is natural", "ATAN2": "atan2 takes y first"}  # not so in a sheet
 _RAISED = ("^", "superscript")
 _PREFIXES = ("sqrt", "cbrt", "frac")
 _WHOLE_IN_C = re.compile(r"(?:0[xX][\da-fA-F]+\b|[\d \t\r\n()+\-*/lL])+")
@@ -39,11 +41,13 @@ class Reading:
 
     tree: Node
     variable: str | None
+    notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         renamed = self.variable not in (None, "x") and not self.tree.constant
         used = {node.op for node in postorder(self.tree)}
         notes = [f"x is {self.variable}"] * renamed + [_NOTES[op] for op in _NOTES if op in used]
+        notes += self.notes
         return to_text(self.tree) + f", where {' and '.join(notes)}" * bool(notes)
 
     def show(self, role: str) -> None:
@@ -55,7 +59,9 @@ def read_formula(text: str, *, imaginary: bool = False) -> Reading:
     tree, source = _read(text, False, imaginary)
     if doubt := source.hidden_variable or source.lesser_doubt:
         raise doubt
-    return Reading(tree, source.variable)
+    names = {token.text for token in source.tokens if token.kind == "name"}
+    notes = tuple(note for name, note in _NOTES_ON_CAPITALS.items() if name in names)
+    return Reading(tree, source.variable, notes)
 
 
 def parse_tree(text: str, *, constant: bool = False, imaginary: bool = False) -> Node:
@@ -83,6 +89,7 @@ class _Parser(Builder):
         super().__init__(text)
         self.constant, self.imaginary = constant, imaginary
         self.source = read_source(text, constant, imaginary)
+        check_lookalikes(text, self.source)
         self.dialect = self.source.dialect
         self.tokens = with_bars_resolved(text, self.source.tokens, MAX_DEPTH)
         self.index = self.depth = 0
@@ -341,7 +348,8 @@ class _Parser(Builder):
             raise self.ambiguous(token, f"log{word[2:]}(x)", f"log({word[2:]})*x")
         if token.text == "E" and self.next.kind != "^":
             self.check_capital_e(token)
-        if constant := find_constant(word):
+        capital_pi = word == "Pi" and is_letter(self.text, token)
+        if not capital_pi and (constant := find_constant(word)):
             return constant
         if modules and word.lower() == "tau":
             return TWO * PI

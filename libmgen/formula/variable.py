@@ -48,7 +48,9 @@ def is_letter(text: str, token: Token) -> bool:
     if word in _LONG_VARIABLES or (len(word) == 1 and word != "_"):
         return True
     typeset = text[token.position] == "\\" or not text[token.position].isascii()
-    return typeset and word in GREEK.values() and word not in ("pi", "Pi", "Gamma")
+    if word == "Pi":  # Mathematica's may be pasted in italics
+        return text[token.position] == "\u03a0"
+    return typeset and word in GREEK.values() and word not in ("pi", "Gamma")
 
 
 def _marked(text: str, plain: str, heading: Heading, imaginary: bool) -> Source:

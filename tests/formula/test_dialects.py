@@ -12,7 +12,9 @@ from libmgen.errors import InputError
 from libmgen.formula import as_function
 
 SUM, PRODUCT, POWER, ATOM = range(4)
+LONG_NAMES = ["degree", "gamma", "tau", "ln10", "sec", "v0", "\u03c3"]  # only under a heading
 FUNCTIONS = {"sin": mpmath.sin, "cos": mpmath.cos, "tanh": mpmath.tanh, "exp": mpmath.exp}
+FUNCTIONS["log"] = mpmath.log
 NUMBERS = ["2", "3", "5", "7", "12", "0.5", "1.25"]
 POINTS = [Fraction(-11, 8), Fraction(3, 16), Fraction(7, 4)]
 
@@ -32,6 +34,9 @@ def random_tree(rng, depth):
             ("times", rng.choice(NUMBERS), ("abs", a)),
             ("abs", ("-", a, n)),
             ("neg", a),
+            ("choice", a, b),
+            ("root", ("+", ("square", a), n)),
+            ("call", "log", ("+", n, ("square", a))),
             ("square", a),
             ("euler", ("call", "sin", a)),
             ("call", rng.choice(["sin", "cos", "tanh"]), a),
@@ -55,6 +60,8 @@ def evaluate(tree, x):
         "/": mpmath.fdiv,
         "neg": mpmath.fneg,
         "abs": abs,
+        "root": mpmath.sqrt,
+        "choice": lambda a, b: a if a < 0.3 else b,
         "square": lambda u: u * u,
         "euler": mpmath.exp,
     }[op](*(evaluate(arg, x) for arg in args))
@@ -74,22 +81,25 @@ PLAIN = {
     "brackets": "(A)",
     "abs": "abs(A)",
     "square": "@^2",
+    "root": "sqrt(A)",
+    "choice": "(A < 0.3 ? A : B)",
     "euler": "exp(A)",
     "call": lambda name: f"{name}(A)",
 }
 BY_HAND = PLAIN | {"times": "", "abs": "|A|"}
 PYTHON = PLAIN | {"pi": "np.pi", "square": "@**2", "euler": "np.e**@", "abs": "np.abs(A)"}
-PYTHON |= {"call": lambda name: f"np.{name}(A)"}
+PYTHON |= {"call": lambda name: f"np.{name}(A)", "choice": "np.where(A < 0.3, A, B)"}
 C = PLAIN | {"pi": "M_PI", "square": "pow(A, 2)", "euler": "pow(M_E, A)", "abs": "fabs(A)"}
 C_FLOAT = C | {"number": "{:.2f}f", "abs": "fabsf(A)", "call": lambda name: f"{name}f(A)"}
 C_LONG = C | {"number": "{:.3E}L", "call": lambda name: f"std::{name}(A)"}
 JAVASCRIPT = PLAIN | {"pi": "Math.PI", "square": "@**2", "euler": "Math.pow(Math.E, A)"}
 JAVASCRIPT |= {"call": lambda name: f"Math.{name}(A)"}
 MATHEMATICA = PLAIN | {"pi": "Pi", "times": " ", "*": " ", "abs": "Abs[A]", "euler": "Exp[A]"}
-MATHEMATICA |= {"call": lambda name: f"{name.title()}[A]"}
+MATHEMATICA |= {"call": lambda name: f"{name.title()}[A]", "choice": "If[A < 0.3, A, B]"}
 LATEX = PLAIN | {"pi": r"\pi ", "times": "", "*": r"\cdot ", "/": r"\frac{A}{B}"}
 LATEX |= {"brackets": r"\left(A\right)", "abs": r"\left|A\right|", "square": "@^{2}"}
 LATEX |= {"euler": r"\mathrm{e}^{A}", "call": lambda name: rf"\{name}\left(A\right)"}
+LATEX |= {"root": r"\sqrt{A}"}
 DIALECTS = {
     "plain": ("BODY", PLAIN),
     "heading": ("g(V) = BODY", PLAIN),
@@ -98,6 +108,9 @@ DIALECTS = {
     "web": ("g(V) = BODY", BY_HAND | {"pi": "\u03c0", "*": "\u00b7", "square": "@\u00b2"}),
     "lambda": ("lambda V: BODY", PYTHON),
     "def": ("def fun(V):\n    return BODY", PYTHON | {"number": "{:e}"}),
+    "Python, no heading": ("BODY", PYTHON | {"choice": "(A if A < 0.3 else B)"}),
+    "Rust": ("fn fun(V: f64) -> f64 { BODY }", PLAIN | {"number": "{:.2f}_f64"}),
+    "Sollya": ("fun(V) = BODY;", PLAIN | {"euler": "exp(1b0)^@"}),
     "C": ("double fun(double V) { return BODY; }", C),
     "C float": ("static inline float fun(const float V) { return BODY; }", C_FLOAT),
     "C++": ("long double fun(long double V) { return BODY; }", C_LONG),
@@ -147,9 +160,11 @@ def _written(tree, style, letter):
     if op in "*/":
         left = part(args[0], POWER if args[0][0] == "/" else PRODUCT)
         return left + (style[op] or "/") + part(args[1], POWER), PRODUCT
+    if op == "choice":
+        return filled(style[op], *args), ATOM
     if op == "call":
         return filled(style["call"](args[0]), args[1]), ATOM
-    return filled(style[op], args[0]), ATOM if op == "abs" else POWER
+    return filled(style[op], args[0]), ATOM if op in ("abs", "root") else POWER
 
 
 def _is_slot(form, k):
@@ -159,14 +174,14 @@ def _is_slot(form, k):
 def may_be_refused(dialect, letter, text):
     """Only where a letter may be part of a number or a constant, or bars may nest."""
     heading, style = DIALECTS[dialect]
-    joined = style["times"] == "" and letter in "bBeEfFlL"
+    joined = style["times"] == "" and letter in tuple("bBeEfFlL")
     return joined or (letter == "e" and "V" not in heading) or text.count("|") > 2
 
 
 def check(dialect, seed, rounds):
     heading, style = DIALECTS[dialect]
     rng, read, asked = random.Random(f"{dialect} {seed}"), 0, 0
-    for letter in string.ascii_letters * rounds:
+    for letter in [*string.ascii_letters, *LONG_NAMES * ("V" in heading)] * rounds:
         while not has_variable(tree := random_tree(rng, rng.randint(1, 3))):
             pass
         text = heading.replace("V", letter).replace("BODY", write(tree, style, letter))

@@ -1,6 +1,7 @@
 """Text that could be taken for another formula is read as it was meant, or refused."""
 
 import math
+import random
 from fractions import Fraction
 
 import mpmath
@@ -56,6 +57,12 @@ READ = {
     "|1-2|x||": "abs(1 - 2*abs(x))",
     "|x|-x|x-1|": "abs(x) - x*abs(x - 1)",
     "|x-1| x |x+1|": "abs(x - 1)*x*abs(x + 1)",
+    "|x|x-1|-2x|": "abs(x*abs(x - 1) - 2*x)",
+    "float g(float e) { return 2.5e+3f*e; }": "2500*x",
+    "log\u2082x": "log2(x)",
+    "\u03a0^2": "x^2",
+    r"\sqrt[x]{2} + \exp\{x\}^2 + Sin[x]^2 + \ln 2x": "2^(1/x) + exp(x)^2 + sin(x)^2 + log(2*x)",
+    "x + 2e - 3": "x + 2*e - 3",
     "|ln|x|-1|": "abs(log(abs(x)) - 1)",
     "|x|<1|||x|>2 ? 1 : 0": "if(abs(x) < 1, 1, if(abs(x) > 2, 1, 0))",
 }
@@ -80,7 +87,29 @@ REFUSED = {
     r"\gamma x": "two variables",
     "sin(w0 t)": "w0(t) for the function",
     "f(gamma) = gamma(gamma)": "gamma*(gamma)",
-    "|x-1|x|x+1|": "abs(x-1)x abs(x+1)",
+    "|x-2|x|x+2|": "abs(x-2)x abs(x+2)",
+    "|x-3|2|x+1|": "abs(x-3)2 abs(x+1)",
+    "|x+2|-x+3|-x|": "abs(x+2 abs(-x+3)-x)",
+    "f(E) = E*2.5E+3": "2.5*E+3 for a product",
+    "f(E) = 2E+3*E": "(2*10^3) for the number",
+    "g(f) = 0.5f*f": "0.5*f for a product",
+    "f(t) = 3b-1": "3*b-1 for a product",
+    "sin(pi*x/2L)": "2*L for a product",
+    "x^2 + 3f": "3*f for a product",
+    "np.exp(2j*np.pi)": "2*j for a product, or 2 times the imaginary unit",
+    "exp(1j)": "imaginary unit",
+    "1.0d-3*d": "1.0*d for a product",
+    "x*1.5 e-3": "1.5e-3 for the number, or 1.5*e - 3",
+    "x*1.5e -3": "1.5e-3 for the number",
+    "x -> 1.5f-3*x": "1.5e-3 as in Julia",
+    "x - [x]": "floor(x) or (x)",
+    r"\left\{t\right\}^2": "t - floor(t) or (t)",
+    r"\sin{x}^2": "sin(x^...) or sin(x)^...",
+    r"e^{-\ln 2\,t}": "ln(2*t) or ln(2)*t",
+    "ln(x)/log(x+1)": "log10(x)",
+    "20*LOG(x)": "log10(x) as in a spreadsheet",
+    "ATAN2(1, x^2)": "spreadsheet",
+    "\u03a0*x": "two variables",
     "1/2x": "1/(2*x) or (1/2)*x",
     "e^\u03c0x": "e^(\u03c0*x) or e^\u03c0*x",
     "\u221a2x": "sqrt(2*x) or sqrt(2)*x",
@@ -180,3 +209,33 @@ def test_a_constant_has_no_variable_to_confuse():
 
 def test_a_declared_letter_is_not_the_imaginary_unit():
     assert str(read_formula("f(j) = j + i", imaginary=True)) == "x + i, where x is j"
+
+
+def test_capitals_that_a_spreadsheet_reads_otherwise_get_a_note():
+    assert str(read_formula("LOG(1+X**2)")) == "log(1 + x^2), where x is X and log is natural"
+
+
+def _with_bars(rng, depth):
+    """A sum as it is written by hand, and with abs and every *."""
+    texts = ["", ""]
+    for sign in [rng.choice(["", "", "", "-"]), *rng.choices("+-", k=rng.randrange(3))]:
+        term = rng.choice([("x", "x"), ("2x", "2*x"), ("3", "3"), ("x^2", "x^2")])
+        if depth and rng.random() < 0.7 and "x" in (inner := _with_bars(rng, depth - 1))[0]:
+            factor = rng.choice(["", "", "2", "x"])
+            term = f"{factor}|{inner[0]}|", f"{factor}{'*' * len(factor)}abs({inner[1]})"
+        texts = [text + sign + part for text, part in zip(texts, term, strict=True)]
+    return texts
+
+
+def test_plain_bars_are_never_paired_wrongly():
+    rng, read = random.Random(0), 0
+    for _ in range(400):
+        by_hand, in_full = _with_bars(rng, 2)
+        try:
+            tree = read_formula(by_hand).tree
+        except InputError as error:
+            assert "ambiguous" in str(error), by_hand
+            continue
+        assert tree is read_formula(in_full).tree, by_hand
+        read += 1
+    assert read > 300
