@@ -261,8 +261,6 @@ def _check_samples(x: Array, f: Array, s: Array | None, degrees: tuple[int, int]
         if numbers is not None and len(numbers) != len(x):
             raise InputError(f"there are {len(x)} nodes but {len(numbers)} {what}")
     check_size(len(x), degrees)
-    distinct, counts = np.unique(x, return_counts=True)
-    if len(distinct) < len(x):
-        raise InputError(f"the node {distinct[counts.argmax()]:g} occurs more than once")
+    check_size(len(np.unique(x)), degrees)  # a node may have several values, but counts once
     if s is not None and (np.iscomplexobj(s) or s.min() <= 0):
         raise InputError("the weights must be real and positive")

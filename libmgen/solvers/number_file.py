@@ -65,8 +65,11 @@ class NumberTable:
     names: tuple[str, ...]
     places: tuple[int, ...]
 
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
     def describe(self, column: int) -> str:
-        name = self.names[column] if self.names else ""
+        name = self.name(column)
         return f"column {self.places[column]}" + f' "{name:.60}"' * bool(name)
 
     def describe_all(self, columns: Sequence[int] | None = None) -> str:
@@ -217,8 +220,8 @@ def _is_number(cells: Sequence[str], column: int) -> bool:
 
 
 def _count(cells: Sequence[str]) -> int:
-    """How many are numbers; a bare i or j may as well be a column's name."""
-    return sum(cell not in ("i", "j") and _value(cell) is not None for cell in cells)
+    """How many are numbers; a bare i, j or im may as well be a column's name."""
+    return sum(cell not in ("i", "j", "im", "-im") and _value(cell) is not None for cell in cells)
 
 
 def _numeric_rows(texts: Sequence[str], delimiter: str) -> tuple[int, int]:

@@ -16,7 +16,9 @@ _ROLES = ("x", "x_im", "f", "f_im", "weight", "skip")
 _BY_WIDTH = {2: ("x", "f"), 4: ("x", "x_im", "f", "f_im")}
 _REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
 _ARGUMENTS = {"x", "node", "nodes", "input"}
+_LIKELY_ARGUMENTS = {"z", "s", "t"}
 _VALUES = {"y", "fx", "fz", "value", "values", "output"}
+_MASS = re.compile(r"[kmu\u00b5]?g|t|lbs?|oz|k?N")  # such a weight is data
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -35,14 +37,23 @@ class _Quantity:
     note: str
     parts: dict[str, int] = field(default_factory=dict)  # the column of "", and of "_im"
 
+    @property
+    def words(self) -> set[str]:
+        return set(re.findall("[a-z]+", self.name.lower()))
+
 
 def read_samples(path: str | Path, columns: str | Sequence[str] | None = None) -> Samples:
     """`columns` says which columns to take; otherwise their names or their order do."""
     table = read_number_table(path)
     taken = _guessed(path, table) if columns is None else _chosen(path, table, columns)
-    places = (f"{role} from {table.describe(taken[role])}" for role in _ROLES if role in taken)
+    by_role, places = {}, []
+    for role in filter(taken.__contains__, _ROLES):
+        column = taken[role]
+        # An impedance is often saved as Re Z and -Im Z.
+        negated = columns is None and "_im" in role and table.name(column).startswith("-")
+        by_role[role] = table.numbers[:, column] * (-1 if negated else 1)
+        places.append(f"{role} from {'minus ' * negated}{table.describe(column)}")
     READINGS.info("Read %d rows of %s: %s", len(table.numbers), path, ", ".join(places))
-    by_role = {role: table.numbers[:, column] for role, column in taken.items()}
 
     def joined(role: str) -> Array:
         if f"{role}_im" not in by_role:
@@ -52,7 +63,10 @@ def read_samples(path: str | Path, columns: str | Sequence[str] | None = None) -
             raise InputError(f"{path}: a column of real or imaginary parts holds complex numbers")
         return np.asarray(real + 1j * imaginary)
 
-    return Samples(joined("x"), joined("f"), by_role.get("weight"))
+    nodes = joined("x")
+    if (distinct := len(np.unique(nodes))) < len(nodes):
+        READINGS.info("They have %d different x; the error is the largest over all rows", distinct)
+    return Samples(nodes, joined("f"), by_role.get("weight"))
 
 
 def _chosen(path: str | Path, table: NumberTable, columns: str | Sequence[str]) -> dict[str, int]:
@@ -100,10 +114,13 @@ def _by_names(path: str | Path, table: NumberTable) -> dict[str, int]:
     taken: dict[str, int] = {}
     for column, written in enumerate(table.names):
         name, note, part = _parsed(written)
-        if len(table.names) > 2 and name.lower() in ("weight", "weights") and not note:
+        weighs = re.search(r"(?i)\bweights?\b", name) and not _MASS.fullmatch(note)
+        if len(table.names) > 2 and weighs and "weight" not in taken:
             taken["weight"] = column
         elif len(table.names) == 2 or written.lower() not in ("", "index", "unnamed: 0"):
             same = (q for q in quantities if q.name == name and part not in q.parts)
+            if part and not name and column == 2 and len(quantities) == 2:  # x, y, imag
+                same = (q for q in quantities[1:] if part not in q.parts)
             if (quantity := next(same, None)) is None:
                 quantities.append(quantity := _Quantity(name, note))
             quantity.parts[part] = column
@@ -143,21 +160,22 @@ def _value_comes_first(table: NumberTable, first: _Quantity, second: _Quantity) 
         return True
     if second.note and second.note == first.name:
         return False
-    one, other = first.name.lower(), second.name.lower()
-    if one == "f":
-        if (
-            re.search("(?i)hz|rad/|1/s", first.note)
-            or first.name.islower() != second.name.islower()
-        ):
+    one, other = first.words, second.words
+    if not one and "_im" in first.parts:  # real, imag, z
+        return bool(other & (_ARGUMENTS | _LIKELY_ARGUMENTS))
+    if "f" in one:
+        frequency = re.search(r"(?i)hz|rad/|1/s", f"{first.name} {first.note}")
+        if frequency or (first.name.islower() and not second.name.islower()):
             return False
-    elif one not in _VALUES:
+    elif not one & _VALUES or one & _ARGUMENTS:
         return False
-    if other in _ARGUMENTS or (one != "f" and other in ("t", "time")):
+    if other & _ARGUMENTS or ("f" not in one and other & {"t", "time"}):
         return True
-    if other not in ("z", "s", "t"):
+    if not other & _LIKELY_ARGUMENTS:
         return False
     complex_nodes = all(
         "_im" in each.parts or table.numbers[:, each.parts[""]].imag.any()
         for each in (first, second)
     )
-    return True if complex_nodes or one not in ("f", "y") else None
+    force = first.name == "F" and second.name.islower()
+    return True if complex_nodes or force or one & _VALUES - {"y"} else None

@@ -124,7 +124,7 @@ def test_arnoldi_is_orthonormal_and_ends_with_the_krylov_space():
         ({"source": "x", "on": "0:1", "error": "relative"}, "divisor is 0"),
         ({"source": "1/x", "on": "-1:1"}, "x = 0"),
         ({"source": "x"}, "needs --on"),
-        ({"source": [1, 2, 3], "nodes": [0, 1, 1], "degree": "0/0"}, "more than once"),
+        ({"source": [1, 2, 3], "nodes": [1, 1, 1], "degree": "0/0"}, "at least 2 nodes"),
         ({"source": [1, np.nan, 3], "nodes": [0, 1, 2], "degree": "0/0"}, "not a finite"),
         ({"source": [1, 2], "nodes": [0, 1, 2], "degree": "0/0"}, "3 nodes but 2"),
     ],

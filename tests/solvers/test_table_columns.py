@@ -18,6 +18,7 @@ def saved(tmp_path):
 
 IN_ORDER = ["f (Hz),Z (ohm)", "f [kHz],X [ohm]", "f/Hz,z/ohm", "f,Z", "f,Z\nHz,ohm", "I,V"]
 IN_ORDER += ["T (K),f (Hz)", "load (N),t (s)", "index,value", "height,weight", "t,x(t)", "x,z"]
+IN_ORDER += ["x value,y value", "f_Hz,z_ohm", "x value,t"]
 REVERSED = [
     "f,x",
     "y,x",
@@ -27,6 +28,10 @@ REVERSED = [
     "x(t),t",
     "value,time",
     "f (N),x (mm)",
+    "F,x",
+    "F (N),t (s)",
+    "y_measured,x_nominal",
+    "y value,x value",
 ]
 
 
@@ -37,11 +42,45 @@ def test_only_plain_names_overrule_the_order(saved, header):
 
 
 @pytest.mark.parametrize(
-    "header", ["f (Hz),Re Z,Im Z", "freq,real,imag", "w,Re(H),Im(H)", "x,f,f_im", "f,Z_re,Z_im"]
+    "header",
+    [
+        "f (Hz),Re Z,Im Z",
+        "freq,real,imag",
+        "w,Re(H),Im(H)",
+        "x,f,f_im",
+        "f,Z_re,Z_im",
+        "x,re,im",
+        "x,y,imag",
+    ],
 )
 def test_two_parts_are_one_quantity(saved, header):
     samples = read_samples(saved(f"{header}\n1,2,3\n4,5,6\n"))
     assert (samples.nodes.tolist(), samples.values.tolist()) == ([1, 4], [2 + 3j, 5 + 6j])
+
+
+@pytest.mark.parametrize(
+    ("header", "node", "value"),
+    [
+        ("real,imag,z", 3, 1 + 2j),
+        ("x,im,re", 1, 3 + 2j),
+        ("f,Re Z,-Im Z", 1, 2 - 3j),
+        ("x,y,weight (1/s)", 1, 2),
+    ],
+)
+def test_other_headers_of_three_columns(saved, header, node, value):
+    samples = read_samples(saved(f"{header}\n1,2,3\n4,5,6\n"))
+    assert (samples.nodes[0], samples.values[0]) == (node, value)
+
+
+def test_every_value_at_a_repeated_x_counts(saved, cli):
+    """The best line through the middles of these pairs is 1 + 2x, and misses each by 1/4."""
+    rows = "".join(f"{x},{1 + 2 * x + side}\n" for side in (-0.25, 0.25) for x in range(4))
+    found = cli("solve", "lawson", saved(rows), "--degree", "1/0", "--at", 10, "--json")
+    assert found.json["values"] == pytest.approx([21]) and "4 different x" in found.err
+    assert found.json["error"] == pytest.approx(0.25)
+    assert (
+        "at least 5 nodes, and there are 4" in cli("solve", "lawson", saved(rows), "-d", "2/1").err
+    )
 
 
 @pytest.mark.parametrize(
