@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from decimal import Context
 from fractions import Fraction
 from html import escape
 from numbers import Integral, Number
 from typing import Any, ClassVar
 
-from libmgen._isolation import isolate_members, isolated_without_turn
+from libmgen._isolation import decimal_context, isolate_members, isolated_without_turn
 
 _LINE_ITEMS = 4
 _LINE_WIDTH = 60
@@ -54,7 +53,7 @@ def _short(value: object) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, Fraction):  # it may lie outside the range of a float
-        return f"{Context(prec=9).divide(value.numerator, value.denominator):g}"
+        return f"{decimal_context(9).divide(value.numerator, value.denominator):g}"
     if isinstance(value, Number) and not isinstance(value, Integral):
         return f"{value:.6g}"
     if isinstance(value, Mapping):

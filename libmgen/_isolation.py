@@ -20,15 +20,6 @@ from libmgen._turns import default_precision, has_turn, turn_given_up
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_DECIMAL = decimal.Context(
-    prec=28,
-    rounding=decimal.ROUND_HALF_EVEN,
-    Emin=-999999,
-    Emax=999999,
-    capitals=1,
-    clamp=0,
-    traps=[decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow],
-)
 _SPECIAL_METHODS = ("__call__", "__str__", "__repr__", "_repr_html_")
 
 _inside = ContextVar("inside", default=False)
@@ -93,6 +84,12 @@ def isolate_functions(module: ModuleType, *names: str) -> None:
             setattr(module, name, isolated(member))
 
 
+def decimal_context(digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -> decimal.Context:
+    """Every field is given, or it would come from the caller's `decimal.DefaultContext`."""
+    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
+    return decimal.Context(digits, rounding, -999999, 999999, 1, 0, [], traps)
+
+
 def run_isolated(work: Callable[[], Result]) -> Result:
     with default_precision():
         return copy_context().run(_with_own_settings, work)
@@ -101,7 +98,7 @@ def run_isolated(work: Callable[[], Result]) -> Result:
 def _with_own_settings(work: Callable[[], Result]) -> Result:
     """NumPy, gmpy2 and decimal keep theirs in context variables, of which this has a copy."""
     _inside.set(True)
-    decimal.setcontext(_DECIMAL.copy())
+    decimal.setcontext(decimal_context(28))
     # The caller has no settings in a library that is not imported, and a small command saves time.
     if "numpy" in sys.modules:
         import_module("numpy").seterr(all="ignore")

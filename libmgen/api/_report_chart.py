@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Context, Decimal
+from decimal import Decimal
 from fractions import Fraction
 
+from libmgen._isolation import decimal_context
 from libmgen.api._report_errors import Axis, Curve
 from libmgen.certify.staged.steps import Budget
 from libmgen.measure.oracle import Size
@@ -69,7 +70,7 @@ def chart_of(
 
 def number(value: Fraction, digits: int = 6) -> str:
     """Without trailing zeros, at any magnitude."""
-    context = Context(prec=digits)
+    context = decimal_context(digits)
     rounded = context.divide(value.numerator, value.denominator).normalize(context)
     return f"{rounded:f}" if -4 < rounded.adjusted() < 6 else f"{rounded:e}".replace("e+", "e")
 
@@ -98,7 +99,7 @@ def _x_ticks(axis: Axis) -> list[Tick]:
 
 
 def _round_steps(top: Fraction) -> list[Fraction]:
-    decade = Context(prec=3).divide(top.numerator, top.denominator).adjusted()
+    decade = decimal_context(3).divide(top.numerator, top.denominator).adjusted()
     sizes = (Fraction(10) ** (decade - 1) * lead for lead in (1, 2, 5, 10, 20))
     step = next(size for size in sizes if top < 6 * size)
     return [k * step for k in range(top // step + 1)]

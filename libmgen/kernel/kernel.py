@@ -1,11 +1,12 @@
 """A program with the interval that it serves, and the bound that is claimed for it."""
 
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING
 from fractions import Fraction
 from typing import Literal
 
 from libmgen._display import Displayed
+from libmgen._isolation import decimal_context
 from libmgen.kernel.program import Program
 
 Unit = Literal["ulp", "absolute", "relative"]
@@ -52,6 +53,6 @@ CORRECT_ROUNDING = Bound(Fraction(1, 2), "ulp", "exhaustive", correctly_rounded=
 
 def describe_error(value: Fraction, unit: str) -> str:
     """Four digits, rounded up so that the text is still a bound."""
-    digits = Context(prec=4, rounding=ROUND_CEILING).divide(value.numerator, value.denominator)
+    digits = decimal_context(4, ROUND_CEILING).divide(value.numerator, value.denominator)
     style = "g" if value == 0 or Fraction(1, 1000) <= value < 10**4 else "e"
     return f"{digits:{style}} {'ULP' if unit == 'ulp' else unit}"

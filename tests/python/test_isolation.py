@@ -44,11 +44,14 @@ def settings():
 @contextlib.contextmanager
 def shared_settings(prec, cap):
     saved = flint.ctx.prec, flint.ctx.cap
+    decimal.getcontext()  # or this thread's would be made from the changed default
     flint.ctx.prec, flint.ctx.cap = prec, cap
+    decimal.DefaultContext.traps[decimal.Inexact] = True
     try:
         with mpmath.workprec(prec), warnings.catch_warnings(action="error"):
             yield
     finally:
+        decimal.DefaultContext.traps[decimal.Inexact] = False
         flint.ctx.prec, flint.ctx.cap = saved
 
 
