@@ -13,6 +13,9 @@ MAX_FILE_BYTES = 100_000_000
 
 READINGS = logging.getLogger("libmgen.readings")  # how each formula and table was understood
 
+# The # that starts a comment in a table, and not a spreadsheet's error. It ignores case.
+HASH_COMMENT = r"(?<!#)#(?!#+[,;\t]|div/0!|n/a|value!|ref!|name\?|num!|null!)"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

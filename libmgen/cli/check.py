@@ -14,7 +14,7 @@ from libmgen.cli._common import (
     print_json,
     print_note,
 )
-from libmgen.cli._readings import show_stored
+from libmgen.cli._readings import readings, show_stored
 from libmgen.formats import get_format
 from libmgen.measure.checkpoint import saving_sweeps
 from libmgen.measure.wording import hexadecimal, round_trip_decimal
@@ -59,12 +59,12 @@ def command(
       libmgen check out/my_expm1.json --exhaustive
       libmgen check out/my_expm1.json --inputs hard.txt
     """
-    with saving_sweeps(checkpoint, print_note) as saving:
+    with saving_sweeps(checkpoint, print_note) as saving, readings(as_json) as read:
         result = check(path, samples=samples, seed=seed, exhaustive=exhaustive, inputs=inputs)
     if as_json:
         print_json(_as_json(result) | {"resumed": saving.resumed})
     else:
-        click.echo("\n".join(_lines(result)))
+        click.echo("\n".join([*_lines(result), *(f"  {line}" for line in read)]))
         if saving.resumed:
             click.echo(f"  resumed      {saving.resumed:,} inputs were checked by an earlier run")
         for failure in result.failures:

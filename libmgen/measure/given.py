@@ -9,7 +9,7 @@ from os import PathLike, fsdecode
 from typing import Any
 
 from libmgen._exact import from_hex
-from libmgen._text import read_text
+from libmgen._text import HASH_COMMENT, READINGS, read_text
 from libmgen.errors import InputError
 from libmgen.formats import Format
 from libmgen.kernel.program import Number, Special
@@ -17,7 +17,7 @@ from libmgen.kernel.program import Number, Special
 Given = str | PathLike[str] | Iterable[Any]
 Row = tuple[Number, ...]
 
-_COMMENT = re.compile(r"#|//|^\s*%|/\*.*\*/\s*$")
+_COMMENT = re.compile(rf"(?i){HASH_COMMENT}|//|^\s*(?:%|```|sep=.?$)|/\*.*\*/\s*$")
 _CELL = re.compile(r"[^\s,;]+")
 # C's suffixes may follow. Without an exponent, a last f is a hexadecimal digit.
 _DECIMAL = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,5})?)[fl]?", re.ASCII)
@@ -48,15 +48,18 @@ def given_rows(given: Given, arguments: Sequence[str], format: Format) -> Iterat
 
 def _lines(path: str, arguments: Sequence[str]) -> Iterator[tuple[str, list[Any]]]:
     """A first line of the arguments' names gives the order of the columns."""
-    step = 0
-    for number, line in enumerate(re.finditer(r"^.*$", read_text(path), re.MULTILINE), 1):
+    step, count, text = 0, 0, read_text(path, code_page=True)
+    for number, line in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), 1):
         cells = [cell.strip('"') for cell in _CELL.findall(_COMMENT.split(line[0], 1)[0])]
         names = [cell.lower() for cell in cells]
         if not step and sorted(names) == sorted(arguments):
             step = 1 if names == list(arguments) else -1
         elif cells:
-            step = step or 1
+            step, count = step or 1, count + 1
             yield f"{path}, line {number}", cells[::step]
+    if count:
+        places = (f"{name} from column {k}" for k, name in enumerate(arguments[::step], 1))
+        READINGS.info("Read %d rows of %s: %s", count, path, ", ".join(places))
 
 
 def _cells(row: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from libmgen._text import read_text
+from libmgen._text import HASH_COMMENT, read_text
 from libmgen.errors import InputError
 from libmgen.solvers.digit_groups import grouping_mark, without_plain_groups
 from libmgen.solvers.literal_file import literal_rows
@@ -20,8 +20,7 @@ MAX_CELLS = 5_000_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SNIFFED_LINES = 40
 _SNIFFED_CHARACTERS = 2000
-_HASH = r"#(?!#+[,;\t]|div/0!|n/a|value!|ref!|name\?|num!|null!)"  # not a spreadsheet's error
-_COMMENT = re.compile(rf'^[\s"]*({_HASH}|%|//|```).*|\s({_HASH}|//).*', re.IGNORECASE)
+_COMMENT = re.compile(rf'(?i)^[\s"]*({HASH_COMMENT}|%|//|```).*|\s({HASH_COMMENT}|//).*')
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
@@ -139,6 +138,9 @@ def read_number_table(path: str | Path) -> NumberTable:
     numbers = np.array([_row(path, line, width, kept, grouping) for line in rows])
     as_written = original.split("\n")
     titles = [_cells(_code(as_written[k - 1]), delimiter) for k, _ in lines[:start][-2:]]
+    cells_written = as_written[rows[0][0] - 1].count(delimiter) + 1
+    if delimiter != " " and titles and len(titles[-1]) == cells_written:  # empty last columns
+        titles = [title[:width] for title in titles]
     names = header = _header(titles, width)
     if not header and 1 < rows[0][0] <= len(as_written):
         names = _header([_cells(as_written[rows[0][0] - 2].lstrip("#%/ \t"), delimiter)], width)

@@ -54,6 +54,15 @@ def test_a_stored_kernel_shows_its_formula(cli, words):
     assert_shown(cli, [*words, "kernel.json"], "kernel computes 2*x^2 + exp(x)")
 
 
+def test_the_inputs_of_check_are_named_and_none_is_dropped(cli, tmp_path):
+    cli(*COMMANDS["build"])
+    words = ["check", "kernel.json", "--samples", 20, "--inputs", "x.txt"]
+    (tmp_path / "x.txt").write_bytes("## Gr\xf6\xdfe\n0.5\n0.25\n".encode("cp1252"))
+    assert_shown(cli, words, "Read 2 rows of x.txt: x from column 1")
+    (tmp_path / "x.txt").write_text("0.5\n#DIV/0!\n")
+    assert "line 2: '#DIV/0!' is not" in cli(*words).err
+
+
 @pytest.mark.slow
 def test_bench_shows_the_formula(cli):
     cli(*COMMANDS["build"])

@@ -72,6 +72,10 @@ def test_other_headers_of_three_columns(saved, header, node, value):
     assert (samples.nodes[0], samples.values[0]) == (node, value)
 
 
+def test_an_empty_last_column_does_not_hide_the_header(saved):
+    assert read_samples(saved("y,x,remark\n1,2,\n3,4,\n")).nodes.tolist() == [2, 4]
+
+
 def test_every_value_at_a_repeated_x_counts(saved, cli):
     """The best line through the middles of these pairs is 1 + 2x, and misses each by 1/4."""
     rows = "".join(f"{x},{1 + 2 * x + side}\n" for side in (-0.25, 0.25) for x in range(4))
