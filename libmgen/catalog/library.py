@@ -88,21 +88,31 @@ class Member:
 
 @dataclass(frozen=True)
 class VectorPath:
-    """`features` are what the compiler may use, and so what the CPU must have."""
+    """`enabled` is what the compiler is told that it may use, and `implied` what follows."""
 
     name: str
-    features: tuple[str, ...]
+    enabled: tuple[str, ...]
+    implied: tuple[str, ...]
     without: tuple[str, ...] = ()
 
     @property
-    def flags(self) -> list[str]:
-        return [*(f"-m{name}" for name in self.features), *(f"-mno-{no}" for no in self.without)]
+    def features(self) -> tuple[str, ...]:
+        """What the CPU must have."""
+        return self.implied + self.enabled
 
+    @property
+    def flags(self) -> list[str]:
+        return [*(f"-m{name}" for name in self.enabled), *(f"-mno-{no}" for no in self.without)]
+
+
+_BEFORE_AVX2 = ("sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx")
 
 # The best first. Without VL, compilers move scalars through 512-bit registers.
 VECTOR_PATHS = (
-    VectorPath("avx512", ("avx512f", "avx512vl", "avx512dq", "fma")),
-    VectorPath("avx2", ("avx2", "fma"), without=("avx512f",)),
+    VectorPath(
+        "avx512", ("avx512f", "avx512vl", "avx512dq", "fma", "f16c"), (*_BEFORE_AVX2, "avx2")
+    ),
+    VectorPath("avx2", ("avx2", "fma", "f16c"), _BEFORE_AVX2, without=("avx512f",)),
 )
 
 
@@ -163,7 +173,8 @@ def library_files(functions: Sequence[str], bounds: Mapping[str, Bound]) -> dict
 
     return {
         **{f"src/{name}.c": text("function.c", function=name) for name in functions},
-        **{f"src/{file}": text(file) for file in ("dispatch.h", "vector_abi.h")},
+        **{f"src/{file}": text(file) for file in ("cpu.h", "dispatch.h", "vector_abi.h")},
         ".gitignore": text("gitignore"),
         **{file: text(file) for file in ("lg.h", "lg.pc.in", "CMakeLists.txt", "Makefile")},
+        **{file: text(file) for file in ("lgConfig.cmake.in", "lgConfigVersion.cmake")},
     }
