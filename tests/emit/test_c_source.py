@@ -115,12 +115,37 @@ def test_the_header_serves_cpp():
         ("gcc", "-fno-signed-zeros", "voids the error bound"),
         ("clang", "-freciprocal-math", "unsafe-math flag"),
         ("gcc", "-fsingle-precision-constant", "IEEE 754"),
+        ("gcc", "-std=c99 -fsingle-precision-constant", "fsingle_precision_constant"),
+        ("aarch64-linux-gnu-gcc", "-fsingle-precision-constant", "fsingle_precision_constant"),
+        ("clang", "-O0 -fno-honor-nans", "NaN"),
+        ("clang", "-O2 -fno-honor-nans", "NaN"),
+        ("clang", "-O2 -fno-honor-infinities", "infinity"),
+        ("clang", "-fapprox-func", "unsafe-math flag"),
+        ("clang", "--target=aarch64-linux-gnu -O2 -fno-signed-zeros", "voids the error bound"),
         ("gcc", "-mfpmath=387", "x87"),
+        ("clang", "-mno-sse2", "-msse2"),
     ],
 )
 def test_flags_that_change_results_are_refused(compiler, flag, cause):
-    with pytest.raises(ToolError, match=cause):
-        compile_kernel(emit_c(quadratic(), "f", []), "f", BINARY64, compiler=compiler, flags=[flag])
+    for text in (emit_c(quadratic(), "f", []).source, emit_function(quadratic(), "f")):
+        with pytest.raises(ToolError, match=cause):
+            load_library({"f.c": text}, compiler=compiler, flags=["-c", *flag.split()])
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize(
+    "flags", ["-O0", "-O2 -flto", "-O3 -frounding-math", "-Os -fno-trapping-math -fno-math-errno"]
+)
+def test_flags_that_change_nothing_are_taken(compiler, flags):
+    source = emit_c(quadratic(), "f", [])
+    options = {"compiler": compiler, "flags": [*STRICT, *flags.split()]}
+    assert compile_kernel(source, "f", BINARY64, **options).evaluate([Fraction(2)]) == [29]
+
+
+def test_every_text_opens_with_its_licence():
+    source = emit_c(quadratic(), "f", [])
+    for text in (source.source, source.header, emit_function(quadratic(), "f")):
+        assert text.startswith("/* SPDX-License-Identifier: 0BSD */\n")
 
 
 def test_half_precision_hardware_is_not_excess_precision():
