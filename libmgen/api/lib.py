@@ -1,7 +1,8 @@
 """Generates the standard library."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -18,8 +19,13 @@ from libmgen.catalog.library import (
     members_in,
     members_of,
 )
+from libmgen.catalog.library_ledger import FILE_NAME, Ledger
 from libmgen.catalog.swept import make_correctly_rounded
 from libmgen.catalog.tuning import options_for
+from libmgen.certify.staged.checker import check_proof
+from libmgen.certify.staged.scripts import staged_scripts
+from libmgen.certify.staged.steps import StagedCertificate
+from libmgen.emit.c_editions import C_EDITION
 from libmgen.errors import InputError, LibmgenError, TargetMissed
 from libmgen.formula import parse_formula
 from libmgen.jobs import run
@@ -45,12 +51,14 @@ def build_library(
     *,
     only: str | Iterable[str] | None = None,
     jobs: int | None = None,
+    keep_kernels: bool = False,
     progress: Callable[[str, Bound], None] | None = None,
 ) -> LibraryResult:
     """Write liblg's sources, certificates, proofs and build files to a directory: all, or nothing.
 
     `only` names the functions to build; others that the directory has stay in the library. `jobs`
-    is the number of processes, and `progress` hears each kernel's name and bound.
+    is the number of processes, and `progress` hears each kernel's name and bound. With
+    `keep_kernels`, a kernel that the directory has keeps its program, and gets new files.
     """
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
         raise InputError(f"jobs must be a positive whole number, not {jobs!r}")
@@ -65,8 +73,9 @@ def build_library(
         for member in members_in(directory, function)
     }
     members = [member for function in wanted for member in members_of(function)]
+    tasks = [(m, _stored_record(directory, m) if keep_kernels else None) for m in members]
     built = {}
-    for _, result in run(build_member, members, title="Generating", workers=jobs):
+    for _, result in run(_build, tasks, title="Generating", workers=jobs):
         built[result.name] = result
         if progress:
             progress(result.name, result.bound)
@@ -77,9 +86,24 @@ def build_library(
         for name, text in built[member.name].files.items()
     }
     files |= library_files(functions, kept | bounds)
+    files |= _carried_ledger(directory, {member: built[member.name] for member in members})
     scripts = [f"{m.stem}*.{suffix}" for m in members for suffix in ("gappa", "sollya")]
     write_tree(directory, files, superseded=scripts)
     return LibraryResult(directory, tuple(functions), bounds)
+
+
+def _carried_ledger(directory: Path, built: Mapping[Member, BuildResult]) -> dict[str, str]:
+    """Sweeps take hours, so a new comment or a new edition of the C must not void them."""
+    if not (directory / FILE_NAME).exists():
+        return {}
+    try:
+        ledger = Ledger(directory)
+    except InputError:  # for `verify` to report
+        return {}
+    for member, result in built.items():
+        with suppress(InputError):  # its C is gone
+            ledger.carry_over(member, result.files[f"{member.name}.c"], result.bound)
+    return {FILE_NAME: ledger.text()}
 
 
 def _require_no_other_project(directory: Path) -> None:
@@ -91,20 +115,52 @@ def _require_no_other_project(directory: Path) -> None:
             raise InputError(f"{directory / name} would be overwritten; choose a new directory")
 
 
-def build_member(member: Member) -> BuildResult:
-    name, format = member.name, member.format
+def _stored_record(directory: Path, member: Member) -> Record | None:
+    if not (path := member.record_in(directory)).exists():
+        return None
+    record = load_kernel(path).record
+    kernel = record.kernel
+    same = (kernel.name, record.function, kernel.lo, kernel.hi) == member.signature()
+    if not same or (kernel.program.format, kernel.program.arity) != (member.format, member.arity):
+        raise InputError(f"{path} is not {member.function} over its whole range; delete it")
+    return record
+
+
+def _build(task: tuple[Member, Record | None]) -> BuildResult:
+    return build_member(*task)
+
+
+def build_member(member: Member, stored: Record | None = None) -> BuildResult:
     try:
-        if member.correctly_rounded:
-            plan = make_correctly_rounded(member.function, format, name)
-        else:
-            options = options_for(member.function, format, member.tier)
-            plan = make(member.function, format, member.ulp, name, options=options)
-        result = _files(member, plan) if member.arity == 1 else _files_of_a_pair(member, plan)
+        result = _rewritten(member, stored) if stored else _fitted(member)
     except LibmgenError as error:
         raise type(error)(f"{member.name}: {error}") from None
     if not member.allows(result.bound.value):
         raise TargetMissed(f"{member.name}: the error is {result.bound}, not under {member.ulp}")
     return result
+
+
+def _fitted(member: Member) -> BuildResult:
+    if member.correctly_rounded:
+        plan = make_correctly_rounded(member.function, member.format, member.name)
+    else:
+        options = options_for(member.function, member.format, member.tier)
+        plan = make(member.function, member.format, member.ulp, member.name, options=options)
+    return _files(member, plan) if member.arity == 1 else _files_of_a_pair(member, plan)
+
+
+def _rewritten(member: Member, stored: Record) -> BuildResult:
+    """Today's files for a stored program. A proved bound is derived again, and not copied."""
+    record, scripts = replace(stored, c_edition=C_EDITION), {}
+    if isinstance(stored.certificate, StagedCertificate):
+        formula = parse_formula(member.formula)
+        checked = check_proof(stored.kernel, formula, stored.certificate.proof)
+        record = replace(record, certificate=checked.certificate)
+        scripts = staged_scripts(member.name, formula, checked)
+    elif member.arity == 1 and not member.correctly_rounded:
+        raise InputError("its certificate has lost its proof; delete it")
+    files = kernel_files(record, scripts)
+    return BuildResult(member.name, record.certificate.bound, record.explanation, files)
 
 
 def _files(member: Member, plan: Plan) -> BuildResult:

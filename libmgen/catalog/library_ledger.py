@@ -8,8 +8,9 @@ from typing import Any, Literal
 from libmgen._text import read_text
 from libmgen.catalog.library import Member
 from libmgen.emit._render import LICENCE_LINE
-from libmgen.emit.c_editions import hashes_of_the_same_code
+from libmgen.emit.c_editions import code_hash
 from libmgen.errors import InputError
+from libmgen.kernel.kernel import Bound
 
 FILE_NAME = "verified.json"
 
@@ -33,16 +34,23 @@ class Ledger:
         self._kernels = _read(path) if path.exists() else {}
 
     def passed(self, member: Member, step: Step) -> Entry | None:
-        """What the step found, if it passed on the code and the certificate as they are now."""
+        """What the step found, if it passed on the files as they are now."""
         entry = self._kernels.get(member.name, {}).get(step, {})
         whole = all(type(entry.get(key)) is kind for key, kind in _FIGURES[step].items())
         if not whole or not member.allows(entry.get("worst_ulp", 0)):
             return None
-        code = hashes_of_the_same_code(self._text(member, "c"), member.name)
-        same = any(
-            (self.hashes(member, step) | {"c_sha256": c}).items() <= entry.items() for c in code
-        )
-        return entry if same else None
+        return entry if self.hashes(member, step).items() <= entry.items() else None
+
+    def carry_over(self, member: Member, source: str, bound: Bound) -> None:
+        """Keeps the measurements that hold of `source`, which is about to replace the member's C.
+
+        It must be the same code, and its bound must cover the worst error that was found.
+        """
+        for step in ("sample", "sweep"):
+            entry = self.passed(member, step)
+            same = entry and code_hash(self._text(member, "c")) == code_hash(source)
+            if entry and same and entry["worst_ulp"] <= bound.value:
+                self.record(member, step, entry | {"c_sha256": _hash(source)})
 
     def record(self, member: Member, step: Step, entry: Entry | None) -> None:
         """An entry holds the `hashes` from before the step ran. None forgets an earlier pass."""
@@ -53,7 +61,7 @@ class Ledger:
     def hashes(self, member: Member, step: Step) -> Entry:
         """A proof is about the certificate as well as the C."""
         return {
-            f"{suffix}_sha256": hashlib.sha256(self._text(member, suffix).encode()).hexdigest()
+            f"{suffix}_sha256": _hash(self._text(member, suffix))
             for suffix in (["c", "json"] if step == "prove" else ["c"])
         }
 
@@ -63,6 +71,10 @@ class Ledger:
 
     def _text(self, member: Member, suffix: str) -> str:
         return read_text(self._directory / f"{member.stem}.{suffix}")
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _read(path: Path) -> dict[str, dict[str, Entry]]:

@@ -1,8 +1,7 @@
 """Remembers the rules with which each binary32 standard function passed its sweep.
 
 Finding them takes up to a minute and a compiler. An entry counts only while it gives the very code
-that was swept, in any edition of the C, so a changed recipe is swept again. `make library` renews
-the file.
+that was swept, so a changed recipe is swept again. `make library` renews the file.
 """
 
 import json
@@ -17,7 +16,7 @@ from libmgen._text import write_atomically
 from libmgen.catalog import FUNCTIONS
 from libmgen.catalog.correctly_rounded import standard_candidate, whole_domain
 from libmgen.emit.c import emit_c
-from libmgen.emit.c_editions import hashes_of_the_same_code
+from libmgen.emit.c_editions import code_hash
 from libmgen.formats import BINARY32, Format
 from libmgen.kernel.close_calls import Action, Rounding
 from libmgen.plan.correct import Candidate, settle
@@ -39,7 +38,7 @@ def remembered(function: str, candidate: Candidate) -> Rounding | None:
         return None
     rules = tuple((int(start, 16), Action[action]) for start, action in entry["rules"].items())
     rounding = replace(candidate.rounding(from_hex(entry["margin"])), rules=rules)
-    return rounding if entry["c_sha256"] in _hashes(candidate, rounding) else None
+    return rounding if entry["code_sha256"] == _digest(candidate, rounding) else None
 
 
 def renew(function: str) -> None:
@@ -48,7 +47,7 @@ def renew(function: str) -> None:
     if remembered(function, candidate) is None:
         rounding = settle("swept", domain, candidate)
         entry = {
-            "c_sha256": _hashes(candidate, rounding)[0],
+            "code_sha256": _digest(candidate, rounding),
             "margin": to_hex(rounding.margin),
             "rules": {f"{start:#010x}": action.name for start, action in rounding.rules or ()},
         }
@@ -61,9 +60,8 @@ def _entries() -> dict[str, Any]:
     return entries
 
 
-def _hashes(candidate: Candidate, rounding: Rounding) -> tuple[str, ...]:
-    source = emit_c(candidate.write(rounding), "swept", ()).source
-    return hashes_of_the_same_code(source, "swept")
+def _digest(candidate: Candidate, rounding: Rounding) -> str:
+    return code_hash(emit_c(candidate.write(rounding), "swept", ()).source)
 
 
 if __name__ == "__main__":

@@ -11,9 +11,14 @@ from libmgen.kernel.kernel import Bound
 @click.option("-o", "--output", metavar="DIR", required=True, help="Where the library goes.")
 @click.option("--only", metavar="F,G", help="Build these functions; others in DIR are kept.")
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes; one a core if unset.")
+@click.option(
+    "--keep-kernels", is_flag=True, help="Write new files for the kernels in DIR, with no new fits."
+)
 @cluster_option
 @json_option
-def command(output: str, only: str | None, jobs: int | None, as_json: bool) -> None:
+def command(
+    output: str, only: str | None, jobs: int | None, keep_kernels: bool, as_json: bool
+) -> None:
     """Generate liblg: the standard functions over their full range.
 
     \b
@@ -24,7 +29,7 @@ def command(output: str, only: str | None, jobs: int | None, as_json: bool) -> N
     def show(name: str, bound: Bound) -> None:
         click.echo(f"{name:<16} {bound}", err=True)
 
-    result = build_library(output, only=only, jobs=jobs, progress=show)
+    result = build_library(output, only=only, jobs=jobs, keep_kernels=keep_kernels, progress=show)
     if as_json:
         kernels = {
             name: {"value": float(bound.value), "unit": bound.unit, "evidence": bound.evidence}

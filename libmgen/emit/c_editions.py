@@ -6,24 +6,19 @@
 """
 
 import hashlib
-
-from libmgen.emit._render import LICENCE_LINE, render
-from libmgen.emit.c_text import break_lines
+import re
 
 C_EDITION = 3
 C_EDITIONS = range(1, C_EDITION + 1)
 
+_OPENING_COMMENTS = re.compile(r"\A(/\*.*?\*/\n)+", re.DOTALL)
+_GUARDS = re.compile(r"^/\* The error bound holds only if .*?\n\n", re.DOTALL | re.MULTILINE)
 
-def hashes_of_the_same_code(source: str, name: str) -> tuple[str, str]:
-    """The SHA-256 of NAME.c, and of that text with the licence and guards of editions 1 and 2.
 
-    Those hold no arithmetic, so what was measured under either hash is true of this code.
+def code_hash(source: str) -> str:
+    """The SHA-256 of NAME.c without its opening comments and its guards against compiler flags.
+
+    Those compute no result, so what was measured on one text is true of all that share this hash.
     """
-    earlier = source.removeprefix(f"/* {LICENCE_LINE} */\n")
-    for extended in (False, True):
-        new, old = (
-            break_lines(render("c/guards.j2", name=name, extended=extended, edition=edition))
-            for edition in (C_EDITION, 2)
-        )
-        earlier = earlier.replace(new, old, 1)
-    return hashlib.sha256(source.encode()).hexdigest(), hashlib.sha256(earlier.encode()).hexdigest()
+    code = _GUARDS.sub("", _OPENING_COMMENTS.sub("", source), count=1)
+    return hashlib.sha256(code.encode()).hexdigest()

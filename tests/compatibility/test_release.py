@@ -10,10 +10,15 @@ import pytest
 
 import libmgen
 from libmgen.store import load_kernel
+from libmgen.store.codec import encode
 
 RELEASED = Path(__file__).parent / "released"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
-KERNELS = ["one_degree", "own_scheme", "quotient", "with_table", "by_recipe", "half", "two_words"]
+SPECS = {
+    "kernels.toml": "one_degree own_scheme quotient with_table by_recipe half two_words",
+    "more_kernels.toml": "half_vectors rounded_bfloat rounded",
+}
+KERNELS = [*" ".join(SPECS.values()).split(), "library/kernels/hypot/lg_hypotf_fast"]
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -22,9 +27,15 @@ def test_a_released_kernel_opens_unedited(name):
     assert stored.record.source().source == (RELEASED / f"{name}.c").read_text()
     assert stored.edited == ()
     assert float(stored.bound.value) == json.loads(stored.path.read_text())["bound"]["value"]
+    written_again = json.loads(encode(stored.record, stored.hashes))
+    assert written_again.items() >= json.loads(stored.path.read_text()).items()
 
 
-@pytest.mark.parametrize("name", KERNELS)
+def costly(name):
+    return pytest.param(name, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("name", [*KERNELS[:7], *map(costly, KERNELS[7:])])
 def test_a_released_kernel_passes_check(cli, name):
     found = cli("check", RELEASED / f"{name}.json", "--samples", 100, "--json").json
     assert found["failures"] == []
@@ -32,18 +43,19 @@ def test_a_released_kernel_passes_check(cli, name):
     assert set(INTERFACE["json"]["check"]) <= set(found)
 
 
-@pytest.mark.parametrize("name", ["one_degree", "with_table", "by_recipe"])
+@pytest.mark.parametrize("name", ["one_degree", "with_table", "by_recipe", costly("half_vectors")])
 def test_a_released_certificate_is_proved_again(cli, name):
     found = cli("prove", RELEASED / f"{name}.json", "--json").json
     assert found["failures"] == []
     assert set(INTERFACE["json"]["prove"]) <= set(found)
 
 
-def test_the_released_spec_is_read_as_it_was():
+@pytest.mark.parametrize("spec", SPECS)
+def test_a_released_spec_is_read_as_it_was(spec):
     from libmgen.api.spec import read_spec
 
-    requests = read_spec(RELEASED / "kernels.toml")
-    assert [request.name for request in requests] == KERNELS
+    requests = read_spec(RELEASED / spec)
+    assert [request.name for request in requests] == SPECS[spec].split()
     for request in requests:
         stored = json.loads((RELEASED / f"{request.name}.json").read_text())["request"]
         if "scheme" in stored:
