@@ -7,13 +7,21 @@ from functools import cache
 import gmpy2
 import numpy as np
 import pytest
-from c_paths import STRICT
-from committed_library import GENERATED, MEMBERS, PRESENT, REFRESH, compile_objects, run
+from c_paths import STRICT, require_cpu
+from committed_library import (
+    GENERATED,
+    MEMBERS,
+    PRESENT,
+    REFRESH,
+    TESTED_PATHS,
+    compile_objects,
+    run,
+)
 from standard_functions import NAN, STANDARDS, errors_in_ulp, exact_values, nearest_by_mpfr, rounded
 from standard_pairs import OF_TWO, assert_standard
 
 from libmgen.catalog import ALL_RECIPES
-from libmgen.catalog.library import members_of
+from libmgen.catalog.library import VECTOR_PATHS, members_of
 from libmgen.catalog.library_loader import LoadedLibrary, runnable_paths
 from libmgen.formats import BINARY32, BINARY64
 from libmgen.kernel.encoding import array_type
@@ -156,6 +164,13 @@ def test_every_function_of_the_catalogue_is_committed():
     assert set(PRESENT) <= {*STANDARDS, *OF_TWO}
 
 
+@pytest.mark.parametrize("path", VECTOR_PATHS, ids=lambda path: path.name)
+def test_a_path_runs_where_linux_lists_its_features(path):
+    """Where this is skipped, the tests below emulate AVX-512, or leave AVX2 out."""
+    require_cpu(*path.enabled)
+    assert path.name in runnable_paths()
+
+
 @each_member
 def test_the_files_are_those_of_a_proved_or_swept_kernel(member):
     kernel = stored(member)
@@ -189,7 +204,7 @@ def test_nans_of_every_kind_give_quiet_nans(library, member):
     quiet = 1 << (member.format.precision - 2)
     payloads = np.array([1, 0x7F, 0x1FF0, quiet - 1, quiet, quiet + 0x80, 2 * quiet - 1])
     xs = (infinities[:, None] | payloads.astype(infinities.dtype)).view(array_type(member.format))
-    for path in runnable_paths():
+    for path in TESTED_PATHS:
         ys = library.kernel(member, path).array(xs)
         assert np.isnan(ys).all() and (encodings(ys) & quiet).all()
 
@@ -217,7 +232,7 @@ def test_every_path_gives_the_bits_of_the_simulator(library, member):
         [cases(member.function, member.format)[0], numbers([NAN, math.inf], member)]
     )
     wanted = simulate_array(stored(member).kernel.program, xs)
-    for path in (None, *runnable_paths()):
+    for path in (None, *TESTED_PATHS):
         kernel = library.kernel(member, path)
         assert_same(xs, kernel.scalar(xs), wanted)
         assert_same(xs, kernel.array(xs), wanted)
@@ -232,7 +247,7 @@ def test_one_rare_lane_leaves_its_neighbours_alone(library, member):
     rare = numbers([*rare, *(-x for x in rare)], member)
     plain, odd = (library.kernel(member).scalar(xs) for xs in (usual, rare))
     assert np.isfinite(plain).all()
-    for path in runnable_paths()[:-1]:
+    for path in TESTED_PATHS[:-1]:
         kernel = library.kernel(member, path)
         for k in [*range(len(rare))] * 4:
             xs, wanted, lane = usual.copy(), plain.copy(), rng.randrange(len(usual))
@@ -250,7 +265,7 @@ def test_the_hard_cases_round_correctly(library, member):
     xs = with_neighbours(np.array([0x3F400000, 5, *starts], np.uint32).view(np.float32), 1)
     with gmpy2.context(precision=400):
         values = [STANDARDS[member.function].reference(gmpy2.mpfr(x)) for x in xs.tolist()]
-    for path in runnable_paths():
+    for path in TESTED_PATHS:
         assert_same(xs, library.kernel(member, path).array(xs), rounded(values, xs.dtype))
 
 
@@ -259,7 +274,7 @@ def test_16_bits_round_correctly_on_every_path(library, member):
     encoded = np.arange(1 << 16, dtype=np.uint16)
     xs = decoded(encoded, member.format)
     ys = decoded(library.kernel(member).scalar(encoded), member.format)
-    for path in runnable_paths():
+    for path in TESTED_PATHS:
         assert_same(xs, decoded(library.kernel(member, path).array(encoded), member.format), ys)
     some = np.flatnonzero(np.isfinite(xs))[::7]
     reference = STANDARDS[member.function].reference
@@ -295,7 +310,7 @@ def test_two_arguments_on_every_path(library, member):
         usual[::97] = rare[::97]
     for pairs in (mixed, sparse):
         wanted = simulate_array(stored(member).kernel.program, *pairs)
-        for path in (None, *runnable_paths()):
+        for path in (None, *TESTED_PATHS):
             kernel = library.kernel(member, path)
             assert_same(pairs[0], kernel.scalar(*pairs), wanted)
             assert_same(pairs[0], kernel.array(*pairs), wanted)
@@ -327,7 +342,7 @@ BROKE_OTHER_TOOLS = [
 def test_inputs_that_broke_other_tools(library, member, x, least, most):
     """The other such inputs are zeros, exact points and a NaN in one lane, above."""
     xs = numbers([x], member)
-    for path in runnable_paths():
+    for path in TESTED_PATHS:
         ys = library.kernel(member, path).array(xs)
         assert least <= float(ys[0]) <= most
         assert_accurate(member, xs, ys, exact_values(member.function, xs))

@@ -5,11 +5,20 @@ import shutil
 from pathlib import Path
 
 import pytest
-from committed_library import GENERATED, MEMBERS, PRESENT, REFRESH, compile_objects, run
+from c_paths import require_cpu
+from committed_library import (
+    GENERATED,
+    MEMBERS,
+    PRESENT,
+    REFRESH,
+    TESTED_PATHS,
+    compile_objects,
+    run,
+)
 
 from libmgen._tools import find_tool, run_tool
 from libmgen.api import lib
-from libmgen.catalog.library_loader import make, runnable_paths
+from libmgen.catalog.library_loader import make
 from libmgen.errors import TargetMissed
 from libmgen.store import load_kernel
 
@@ -60,20 +69,27 @@ def test_regenerating_gives_the_committed_bytes(part):
         assert (GENERATED / name).read_text() == text, name
 
 
+def test_every_file_has_a_licence_line(part):
+    for name, text in tree(part).items():
+        if not name.endswith((".gappa", ".sollya")):
+            assert b"SPDX-License-Identifier: 0BSD" in b"".join(text.splitlines()[:3]), name
+
+
 def test_sanitisers_errno_flags_and_rounding_modes(tmp_path):
     flags = ["-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     objects = compile_objects(tmp_path, "clang", *flags)
     lines = [
         f"KERNEL{member.arity}({member.type}, {member.name}, {suffix})"
         for member in MEMBERS
-        for suffix in ("", *(f"_on_{path}" for path in runnable_paths()))
+        for suffix in ("", *(f"_on_{path}" for path in TESTED_PATHS))
     ]
     (tmp_path / "kernels.h").write_text("\n".join(lines))
     source, program = Path(__file__).with_name("exercise_library.c"), tmp_path / "exercise"
     run("clang", *flags, f"-I{tmp_path}", source, *objects, "-lm", "-o", program)
     assert run("env", "ASAN_OPTIONS=detect_leaks=0", program) == f"{len(lines)} exercised\n"
 
-    undefined = set(re.findall(r" U (\w+)", run("nm", *objects)))
+    native = [path for path in objects if path.stem != "emulated"]
+    undefined = set(re.findall(r" U (\w+)", run("nm", *native)))
     outside = {name for name in undefined if not name.startswith(("lg_", "_"))}
     assert outside <= {"fma", "fmaf", "memcpy", "memset"}
 
@@ -141,8 +157,9 @@ def test_a_plain_loop_vectorises_and_runs_on_older_cpus(installed, flags, isa, c
     assert len(re.findall(rf"U _ZGV{isa}N\d+v_lg_exp2", run("nm", program))) == 2
     for cpu in cpus:
         run(find_tool("qemu-x86_64", "qemu-user"), "-cpu", cpu, program)
-    if "avx512" in runnable_paths():
-        run(program)
+    # qemu has no AVX-512, and SIMDe cannot pass arguments in its registers.
+    require_cpu(*(flag[2:] for flag in flags.split() if flag.startswith("-mavx")))
+    run(program)
 
 
 PAIR_LOOPS = """
@@ -159,16 +176,24 @@ int main(void) { return loops(); }
 """
 
 
-def test_a_loop_over_two_arguments_vectorises(tmp_path):
-    make(GENERATED, f"O={tmp_path}", "FUNCTIONS=atan2", "CFLAGS=-O1")
-    (source := tmp_path / "loops.c").write_text(PAIR_LOOPS)
-    widest = {"e": "-mavx512f -mprefer-vector-width=512"} if "avx512" in runnable_paths() else {}
-    for isa, flags in {"b": "", "d": "-mavx2", **widest}.items():
-        options = [*flags.split(), f"-I{GENERATED}", source, tmp_path / "liblg.so"]
-        run("gcc", "-O3", *options, f"-Wl,-rpath,{tmp_path}", "-o", program := tmp_path / isa)
-        assert len(re.findall(rf"U _ZGV{isa}N\d+vv_lg_atan2", run("nm", program))) == 2
-        run(program)
-    run(find_tool("qemu-x86_64", "qemu-user"), "-cpu", "Nehalem", tmp_path / "b")
+@pytest.fixture(scope="module")
+def with_atan2(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("atan2")
+    make(GENERATED, f"O={folder}", "FUNCTIONS=atan2", "CFLAGS=-O1")
+    (folder / "loops.c").write_text(PAIR_LOOPS)
+    return folder
+
+
+@pytest.mark.parametrize(("isa", "feature"), [("b", "sse2"), ("d", "avx2"), ("e", "avx512f")])
+def test_a_loop_over_two_arguments_vectorises(with_atan2, isa, feature):
+    flags = [f"-m{feature}", "-mprefer-vector-width=512", f"-I{GENERATED}"]
+    files = [with_atan2 / "loops.c", with_atan2 / "liblg.so", f"-Wl,-rpath,{with_atan2}"]
+    run("gcc", "-O3", *flags, *files, "-o", program := with_atan2 / isa)
+    assert len(re.findall(rf"U _ZGV{isa}N\d+vv_lg_atan2", run("nm", program))) == 2
+    require_cpu(feature)
+    run(program)
+    if isa == "b":
+        run(find_tool("qemu-x86_64", "qemu-user"), "-cpu", "Nehalem", program)
 
 
 @pytest.mark.parametrize("ifunc", [[], ["-DLG_NO_IFUNC"]], ids=["ifunc", "plain"])
@@ -178,6 +203,7 @@ def test_a_loop_over_two_arguments_vectorises(tmp_path):
 )
 def test_the_best_path_that_the_cpu_has_is_chosen(tmp_path, lacking, path, ifunc):
     """The CPU and the paths are stand-ins; the dispatcher is the library's."""
+    require_cpu("f16c")  # which the dispatcher asks the CPU itself for
     absent = [f'&& __builtin_strcmp(feature, "{name}")' for name in lacking.split()]
     paths = ["portable", "avx2", "avx512"]
     (tmp_path / "main.c").write_text(

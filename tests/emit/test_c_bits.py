@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from c_paths import PATHS, STRICT, runs_here
+from c_paths import EMULATED, PATHS, STRICT, flags_for, is_emulated, source_for
 from random_programs import RandomProgram, random_arguments, random_number, random_table, row_below
 
 from libmgen._resources import resource_directory
@@ -52,13 +52,16 @@ class Batch:
         files["all.c"] = "".join(source.source for source in self.sources.values())
         files["drivers.c"] = "".join(emit_driver(n, p.format) for n, p in self.programs.items())
         assert max(map(len, files["all.c"].splitlines())) <= 100
+        if is_emulated(path):  # the compiler's own intrinsics must still take the code
+            checking = [compiler, *STRICT, *PATHS["avx512"], "-fsyntax-only", "-x", "c", "-"]
+            assert run_tool(checking, 60, files["all.c"]).stderr == ""
         library = load_library(
-            files,
+            files | {"all.c": source_for(path, files["all.c"])},
             compiler=compiler,
-            flags=[*STRICT, *PATHS[path], *flags],
+            flags=[*STRICT, *flags_for(path), *flags],
             libraries=sorted({lib for s in self.sources.values() for lib in s.libraries}),
         )
-        for name, (xs, expected) in self.cases.items() if runs_here(path) else ():
+        for name, (xs, expected) in self.cases.items():
             kernel = CompiledKernel(library, name, self.programs[name].format)
             assert kernel.evaluate(xs) == expected, name
             assert kernel.evaluate(xs, array=True) == expected, name
@@ -96,6 +99,7 @@ def vector_batch():
     ("compiler", "path", "flags"),
     [
         ("gcc", "avx512", "-O2 -ffp-contract=fast"),
+        ("gcc", EMULATED, "-O1"),
         ("gcc", "avx2", "-O3 -ffp-contract=fast"),
         ("gcc", "portable", "-O0"),
         ("clang", "avx512", "-O3 -ffp-contract=fast"),
@@ -229,11 +233,11 @@ def test_every_length_under_the_sanitisers(table_batch, path):
     names = ["k1", "k4", "k12", "k14", "k15", "k16"]
     checks = "".join(f"CHECK({types[table_batch.programs[n].format]}, {n})\n" for n in names)
     text = "".join(table_batch.sources[name].source for name in names) + SANITISED % checks
-    flags = ["-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", *PATHS[path]]
-    with compiled({"main.c": text}, compiler="gcc", flags=flags, libraries=["m"]) as program:
-        if runs_here(path):
-            done = run_tool(["env", "ASAN_OPTIONS=detect_leaks=0", program], 60)
-            assert done.returncode == 0, done.stderr
+    flags = ["-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", *flags_for(path)]
+    files = {"main.c": source_for(path, text)}
+    with compiled(files, compiler="gcc", flags=flags, libraries=["m"]) as program:
+        done = run_tool(["env", "ASAN_OPTIONS=detect_leaks=0", program], 60)
+        assert done.returncode == 0, done.stderr
 
 
 GUARDED = """
@@ -261,9 +265,9 @@ int main(void)
 def test_masked_tails_stop_at_a_page_that_is_not_mapped(table_batch, path):
     """The sanitisers do not see masked loads and stores."""
     text = "".join(table_batch.sources[name].source for name in ("k0", "k1", "k16", "k17"))
-    with compiled({"main.c": text + GUARDED}, flags=PATHS[path], libraries=["m"]) as program:
-        if runs_here(path):
-            assert run_tool([program], 60).returncode == 0
+    files = {"main.c": source_for(path, text + GUARDED)}
+    with compiled(files, flags=flags_for(path), libraries=["m"]) as program:
+        assert run_tool([program], 60).returncode == 0
 
 
 FILTER = """

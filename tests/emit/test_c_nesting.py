@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from c_paths import PATHS, STRICT, runs_here
+from c_paths import STRICT, flags_for, source_for
 from random_programs import RandomProgram, random_arguments, random_table, row_below
 
 from libmgen._tools import find_tool, run_tool
@@ -105,9 +105,11 @@ def test_the_levels_nest_and_each_is_reached(cases):
     ("compiler", "path"), [("gcc", "avx512"), ("clang", "avx2"), ("gcc", "portable")]
 )
 def test_every_path_gives_the_bits_of_the_simulator(cases, compiler, path):
-    flags = [*STRICT, *PATHS[path], "-O1", "-ffp-contract=fast"]
-    library = load_library(sources(), compiler=compiler, flags=flags, libraries=["m"])
-    for name, program in PROGRAMS.items() if runs_here(path) else ():
+    flags = [*STRICT, *flags_for(path), "-O1", "-ffp-contract=fast"]
+    files = sources()
+    files["all.c"] = source_for(path, files["all.c"])
+    library = load_library(files, compiler=compiler, flags=flags, libraries=["m"])
+    for name, program in PROGRAMS.items():
         arguments, wanted = cases[name]
         kernel = CompiledKernel(library, name, program.format, program.arity)
         for call in (kernel.scalar, kernel.array):

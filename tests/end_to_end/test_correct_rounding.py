@@ -7,7 +7,7 @@ from fractions import Fraction
 import gmpy2
 import numpy as np
 import pytest
-from c_paths import PATHS, STRICT, runs_here
+from c_paths import PATHS, STRICT, cpu_has, flags_for, source_for
 from standard_functions import nearest_by_mpfr
 
 from libmgen import TargetMissed, build, check
@@ -107,17 +107,20 @@ def test_every_path_converts_16_bits_alike(tmp_path, format):
     with np.errstate(all="ignore"):
         wanted = halves.results(stored.kernel.program, xs)
     assert_same(wanted[::61], nearest_by_mpfr(lambda x: 1.5 * x, xs[::61], format))
-    for path, flags in PATHS.items():
-        compiled = compile_kernel(stored.source, "f", format, flags=("-O1", *STRICT, *flags))
-        if runs_here(path):
-            assert_same(halves.decoded(compiled.scalar(ENCODINGS), format), wanted)
-            assert_same(halves.decoded(compiled.array(ENCODINGS[1:]), format), wanted[1:])
     assert "_mm512" in stored.source.source
     (tmp_path / "main.c").write_text(NEON_MAIN)
     files = [tmp_path / "main.c", tmp_path / "f.c", "-o", tmp_path / "neon"]
     assert run_tool(["aarch64-linux-gnu-gcc", "-O1", "-static", *STRICT, *files], 60).stderr == ""
     printed = run_tool(["qemu-aarch64", tmp_path / "neon"], 60).stdout.split()
     assert_same(halves.decoded(np.array(printed, np.uint16), format), wanted)
+    for path in PATHS:
+        source = replace(stored.source, source=source_for(path, stored.source.source))
+        for more in [[], *[["-mf16c"]] * (path == "avx2" and cpu_has("f16c"))]:
+            compiled = compile_kernel(
+                source, "f", format, flags=("-O1", *STRICT, *flags_for(path), *more)
+            )
+            assert_same(halves.decoded(compiled.scalar(ENCODINGS), format), wanted)
+            assert_same(halves.decoded(compiled.array(ENCODINGS[1:]), format), wanted[1:])
 
 
 NEON_MAIN = """
