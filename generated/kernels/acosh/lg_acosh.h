@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_acosh: acosh(x) in binary64.
  * Domain: [0x1p+0, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_acoshf_cr: acosh(x) in binary32.
  * Domain: [0x1p+0, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_asin: asin(x) in binary64.
  * Domain: [-0x1p+0, 0x1p+0]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_atan2f_fast: atan2(y, x) in binary32.
  * Domain: all pairs. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_atanh_fast: atanh(x) in binary64.
  * Domain: [-0x1.fffffffffffffp-1, 0x1.fffffffffffffp-1]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_atanhf_cr: atanh(x) in binary32.
  * Domain: [-0x1.fffffep-1, 0x1.fffffep-1]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_erfc_fast: erfc(x) in binary64.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_expf16: exp(x) in binary16.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_exp2_fast: exp2(x) in binary64.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_gelu_fast: x/2*erfc(-x/sqrt(2)) in binary64.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_geluf16: x/2*erfc(-x/sqrt(2)) in binary16.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.
@@ -24,10 +25,46 @@
 #error "a compiler flag turns off IEEE 754 arithmetic, which voids the error bound"
 #elif FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
 #error "x87 excess precision rounds twice, which voids the error bound: use -msse2 -mfpmath=sse"
-#endif
-#if defined(__clang__) && __clang_major__ >= 12 && defined(__x86_64__)
+#elif defined(__GNUC__) && (defined(__i386__) || defined(__x86_64__)) && !defined(__SSE2_MATH__)
+#error "without SSE2, double is rounded twice, which voids the error bound: use -msse2"
+#elif defined(__clang__) && !defined(LIBMGEN_FLAGS_TESTED)
+#define LIBMGEN_FLAGS_TESTED
+/* No macro shows the remaining flags.  A test that only such a flag makes constant does.  */
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wunknown-pragmas"
+#pragma clang diagnostic ignored "-Wignored-pragmas"
+#pragma clang diagnostic ignored "-Wunknown-warning-option"
+#pragma clang diagnostic error "-Wnan-infinity-disabled"
 #pragma float_control(except, on, push) /* Fails if an unsafe-math flag voids the error bound.  */
+#pragma float_control(except, off)
+#pragma STDC FENV_ROUND FE_TONEAREST
+static inline __attribute__((always_inline)) void libmgen_test_flags(double x)
+{
+  double tiny = DBL_MIN / 4;
+  if (__builtin_constant_p(__builtin_isnan(x)))
+    __asm__(".error \"-fno-honor-nans drops the handling of NaN that this code relies on\"");
+  if (__builtin_constant_p(__builtin_isinf(x)))
+    __asm__(".error \"-fno-honor-infinities drops the handling of infinity that this relies on\"");
+  if (__builtin_constant_p(x / 3.0 < x * (1.0 / 3.0)))
+    __asm__(".error \"-freciprocal-math changes quotients, which voids the error bound\"");
+  if (__builtin_constant_p(__builtin_fmin(x, 1.0) + 0.0 > 2.0) & (__clang_major__ < 16))
+    __asm__(".error \"-fno-signed-zeros or another unsafe-math flag voids the error bound\"");
+  if (__builtin_constant_p(tiny + tiny > 0 ? x : 0))
+    __asm__(".error \"-fdenormal-fp-math flushes subnormals, which voids the error bound\"");
+}
+static __attribute__((used)) void libmgen_guard(double x) { libmgen_test_flags(x); }
 #pragma float_control(pop)
+#pragma clang diagnostic pop
+#elif defined(__GNUC__) && !defined(LIBMGEN_FLAGS_TESTED)
+#define LIBMGEN_FLAGS_TESTED
+/* No macro shows these two flags.  Each makes the size of an array negative.  */
+extern double libmgen_any;
+struct libmgen_guard
+{
+  char fsingle_precision_constant_voids_the_error_bound[sizeof 0.1 < sizeof(double) ? -1 : 1];
+  char funsafe_math_optimizations_voids_the_error_bound[
+    __builtin_constant_p((libmgen_any + 1.0 < 3.0) != (libmgen_any < 2.0)) ? -1 : 1];
+};
 #endif
 
 uint16_t lg_geluf16(uint16_t x);
@@ -645,18 +682,37 @@ void lg_geluf16_array(const uint16_t *x, uint16_t *y, size_t n)
 
 #include <immintrin.h>
 
-/* Every CPU with AVX2 has these two F16C instructions.  As assembly they need no -mf16c.  */
 static inline __m256 lg_geluf16_widen_ps(const uint16_t *x)
 {
-  __m256 wide;
-  __asm__("vcvtph2ps %1, %0" : "=x"(wide) : "x"(_mm_loadu_si128((const void *)x)));
-  return wide;
+#ifdef __F16C__
+  return _mm256_cvtph_ps(_mm_loadu_si128((const void *)x));
+#else
+  typedef uint32_t lanes __attribute__((vector_size(32)));
+  lanes encoding = (lanes)_mm256_cvtepu16_epi32(_mm_loadu_si128((const void *)x));
+  lanes size = encoding & 0x7fff;
+  lanes normal = (size << 13) + 0x38000000 + ((lanes)(size >= 0x7c00) & 0x38000000);
+  __m256 subnormal = _mm256_cvtepi32_ps((__m256i)size) * 0x1p-24f;
+  __m256 wide = _mm256_blendv_ps((__m256)normal, subnormal, (__m256)(size < 0x400));
+  return (__m256)((lanes)wide | (encoding & 0x8000) << 16);
+#endif
 }
 
 static inline void lg_geluf16_narrow_half_ps(uint16_t *y, __m256 v)
 {
-  __m128i packed;
-  __asm__("vcvtps2ph $0, %1, %0" : "=x"(packed) : "x"(v));
+#ifdef __F16C__
+  __m128i packed = _mm256_cvtps_ph(v, _MM_FROUND_TO_NEAREST_INT);
+#else
+  typedef uint32_t lanes __attribute__((vector_size(sizeof v)));
+  lanes size = (lanes)v & 0x7fffffff;
+  lanes normal = (size - 0x38000000 + 0xfff + (size >> 13 & 1)) >> 13;
+  lanes subnormal = (lanes)((__m256)size + 0.5f) - 0x3f000000;
+  lanes special = 0x7c00 | ((lanes)(size > 0x7f800000) & 0x200);
+  __m256 half = _mm256_blendv_ps((__m256)normal, (__m256)subnormal, (__m256)(size < 0x38800000));
+  half = _mm256_blendv_ps(half, (__m256)special, (__m256)(size >= 0x47800000));
+  __m256i bits = (__m256i)((lanes)half | ((lanes)v >> 16 & 0x8000));
+  __m128i packed = _mm_packus_epi32(_mm256_castsi256_si128(bits), _mm256_extracti128_si256(bits,
+      1));
+#endif
   _mm_storeu_si128((void *)y, packed);
 }
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_geluf16: x/2*erfc(-x/sqrt(2)) in binary16.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

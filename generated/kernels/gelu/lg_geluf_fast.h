@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_geluf_fast: x/2*erfc(-x/sqrt(2)) in binary32.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

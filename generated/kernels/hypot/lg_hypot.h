@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_hypot: hypot(x, y) in binary64.
  * Domain: all pairs. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_log: log(x) in binary64.
  * Domain: [0x1p-1074, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_logbf16: log(x) in bfloat16.
  * Domain: [0x1p-133, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_logf16: log(x) in binary16.
  * Domain: [0x1p-24, inf]. Special values are as in C17 Annex F.

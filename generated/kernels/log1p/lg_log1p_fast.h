@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_log1p_fast: log1p(x) in binary64.
  * Domain: [-0x1.fffffffffffffp-1, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_log1pf_fast: log1p(x) in binary32.
  * Domain: [-0x1.fffffep-1, inf]. Special values are as in C17 Annex F.

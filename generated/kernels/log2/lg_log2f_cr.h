@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_log2f_cr: log2(x) in binary32.
  * Domain: [0x1p-149, inf]. Special values are as in C17 Annex F.

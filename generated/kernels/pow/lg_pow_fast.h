@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_pow_fast: pow(x, y) in binary64.
  * Domain: all pairs. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_sigmoidbf16: sigmoid(x) in bfloat16.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_sinf_cr: sin(x) in binary32.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

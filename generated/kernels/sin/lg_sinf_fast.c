@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_sinf_fast: sin(x) in binary32.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.
@@ -38,10 +39,46 @@
 #error "a compiler flag turns off IEEE 754 arithmetic, which voids the error bound"
 #elif FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
 #error "x87 excess precision rounds twice, which voids the error bound: use -msse2 -mfpmath=sse"
-#endif
-#if defined(__clang__) && __clang_major__ >= 12 && defined(__x86_64__)
+#elif defined(__GNUC__) && (defined(__i386__) || defined(__x86_64__)) && !defined(__SSE2_MATH__)
+#error "without SSE2, double is rounded twice, which voids the error bound: use -msse2"
+#elif defined(__clang__) && !defined(LIBMGEN_FLAGS_TESTED)
+#define LIBMGEN_FLAGS_TESTED
+/* No macro shows the remaining flags.  A test that only such a flag makes constant does.  */
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wunknown-pragmas"
+#pragma clang diagnostic ignored "-Wignored-pragmas"
+#pragma clang diagnostic ignored "-Wunknown-warning-option"
+#pragma clang diagnostic error "-Wnan-infinity-disabled"
 #pragma float_control(except, on, push) /* Fails if an unsafe-math flag voids the error bound.  */
+#pragma float_control(except, off)
+#pragma STDC FENV_ROUND FE_TONEAREST
+static inline __attribute__((always_inline)) void libmgen_test_flags(double x)
+{
+  double tiny = DBL_MIN / 4;
+  if (__builtin_constant_p(__builtin_isnan(x)))
+    __asm__(".error \"-fno-honor-nans drops the handling of NaN that this code relies on\"");
+  if (__builtin_constant_p(__builtin_isinf(x)))
+    __asm__(".error \"-fno-honor-infinities drops the handling of infinity that this relies on\"");
+  if (__builtin_constant_p(x / 3.0 < x * (1.0 / 3.0)))
+    __asm__(".error \"-freciprocal-math changes quotients, which voids the error bound\"");
+  if (__builtin_constant_p(__builtin_fmin(x, 1.0) + 0.0 > 2.0) & (__clang_major__ < 16))
+    __asm__(".error \"-fno-signed-zeros or another unsafe-math flag voids the error bound\"");
+  if (__builtin_constant_p(tiny + tiny > 0 ? x : 0))
+    __asm__(".error \"-fdenormal-fp-math flushes subnormals, which voids the error bound\"");
+}
+static __attribute__((used)) void libmgen_guard(double x) { libmgen_test_flags(x); }
 #pragma float_control(pop)
+#pragma clang diagnostic pop
+#elif defined(__GNUC__) && !defined(LIBMGEN_FLAGS_TESTED)
+#define LIBMGEN_FLAGS_TESTED
+/* No macro shows these two flags.  Each makes the size of an array negative.  */
+extern double libmgen_any;
+struct libmgen_guard
+{
+  char fsingle_precision_constant_voids_the_error_bound[sizeof 0.1 < sizeof(double) ? -1 : 1];
+  char funsafe_math_optimizations_voids_the_error_bound[
+    __builtin_constant_p((libmgen_any + 1.0 < 3.0) != (libmgen_any < 2.0)) ? -1 : 1];
+};
 #endif
 
 float lg_sinf_fast(float x);

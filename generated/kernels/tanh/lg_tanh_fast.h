@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_tanh_fast: tanh(x) in binary64.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

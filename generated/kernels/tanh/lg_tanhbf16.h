@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_tanhbf16: tanh(x) in bfloat16.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_tanhf16: tanh(x) in binary16.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: 0BSD */
 /*
  * lg_tanhf_cr: tanh(x) in binary32.
  * Domain: [-inf, inf]. Special values are as in C17 Annex F.
