@@ -13,7 +13,7 @@ import numpy as np
 
 from libmgen._text import MAX_FILE_BYTES, READINGS, read_text
 from libmgen.errors import InputError
-from libmgen.solvers.number_file import NumberTable, read_number_table
+from libmgen.solvers.number_file import ROW_NUMBERS, NumberTable, read_number_table
 
 Matrix = Any  # a two-dimensional ndarray or a SciPy CSC array, of float64 or complex128
 
@@ -48,11 +48,9 @@ def _columns(table: NumberTable, choice: str) -> Matrix:
     columns = list(range(len(table.places)))
     if choice:
         columns = [column for word in choice.split(",") for column in _span(table, word)]
-    elif table.header[:1] in (
-        ("",),
-        ("index",),
-        ("unnamed: 0",),
-    ):  # as pandas and R number the rows
+    elif table.doubt:
+        raise InputError(table.doubt)
+    elif table.header and table.header[0] in ROW_NUMBERS:
         del columns[0]
     size = len(table.numbers), len(columns)
     taken = table.describe_all(columns)

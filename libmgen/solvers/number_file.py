@@ -16,6 +16,7 @@ from libmgen.solvers.literal_file import literal_rows
 from libmgen.solvers.result import Array
 
 MAX_CELLS = 5_000_000
+ROW_NUMBERS = ("", "index", "unnamed: 0")  # what pandas and R call the column that counts rows
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SNIFFED_LINES = 40
@@ -38,7 +39,7 @@ _RESPELLINGS = (
     (rf"(?:^|(?<=[\s+-]))[ij]\s?\*?\s?({_REAL})$", r"\1j"),
 )
 _RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")
-_NEARLY_A_NUMBER = re.compile(r"[\[({]*[+-]?\.?\d")
+_NEARLY_A_NUMBER = re.compile(r"[\[({<>~]*[+-]?[$\u00a3\u20ac]? ?\.?\d")
 _DATE_OR_TIME = re.compile(r"\d+([-/.])\w+\1\d|\d+:\d\d")
 
 _UNIT = re.compile(
@@ -56,6 +57,7 @@ class NumberTable:
 
     `names` are those of the header as written, or else the words of a comment just above the
     numbers, if there is one a column. `places` count the columns of the file from 1.
+    `doubt` is a reason not to guess which columns are meant.
     """
 
     path: str
@@ -63,6 +65,7 @@ class NumberTable:
     numbers: Array
     names: tuple[str, ...]
     places: tuple[int, ...]
+    doubt: str | None = None
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
@@ -118,11 +121,8 @@ def read_number_table(path: str | Path) -> NumberTable:
     lines = [(k, _cells(text, delimiter)) for k, text in numbered]
     start = next((k for k, (_, cells) in enumerate(lines) if _starts_data(cells)), None)
     if start is None:
-        for line in lines[1:][-1:]:
-            _check_passed_over(
-                path, line, [j for j in range(len(line[1])) if _is_number(line[1], j)]
-            )
-        raise InputError(f"{path} holds no row of numbers")
+        doubt = _unreadable(path, lines[1], ()) if len(lines) > 1 else None
+        raise InputError(doubt or f"{path} holds no row of numbers")
     # A line of the same shape with a number in it is a damaged row, and not a header.
     while (
         start and len(lines[start - 1][1]) == len(lines[start][1]) and _count(lines[start - 1][1])
@@ -131,7 +131,6 @@ def read_number_table(path: str | Path) -> NumberTable:
     start += start + 1 < len(lines) and _numbers_the_columns(lines[start][1], lines[start + 1][1])
     rows, width = lines[start:], len(lines[start][1])
     kept = [j for j in range(width) if any(_is_number(cells, j) for _, cells in rows)]
-    _check_passed_over(path, rows[0], kept)
     marked = ((k, cell) for k, cells in rows for cell in cells if _value(cell) is not None)
     commas = any("," in cell or cell.count(".") > 1 for _, cells in rows for cell in cells)
     grouping = grouping_mark(path, marked, delimiter) if commas else ""
@@ -150,11 +149,15 @@ def read_number_table(path: str | Path) -> NumberTable:
         numbers if numbers.imag.any() else numbers.real.copy(),
         tuple(names[j] for j in kept) if names else (),
         tuple(j + 1 for j in kept),
+        _unreadable(path, rows[0], kept)
+        or (_cut_at_commas(path, titles[-1], rows) if titles and delimiter == "," else None),
     )
 
 
 def _header(lines: Sequence[list[str]], width: int) -> list[str]:
     """The last line, or the one before it with a last line of units; nothing if it does not fit."""
+    if lines and len(lines[-1]) > width:  # spaces also part f from (Hz)
+        lines = [re.sub(r"\0(?=[(\[])", " ", "\0".join(lines[-1])).split("\0")]
     if not lines or len(lines[-1]) != width:
         return []
     names, units = lines[0], lines[-1]
@@ -246,16 +249,29 @@ def _numbers_the_columns(cells: list[str], below: list[str]) -> bool:
     return cells == ["", *map(str, range(len(cells) - 1))] and below[:1] == ["0"]
 
 
-def _check_passed_over(path: str | Path, line: _Line, kept: Sequence[int]) -> None:
+def _unreadable(path: str | Path, line: _Line, kept: Sequence[int]) -> str | None:
     """A column such as 1.5 V or 1/3 is data that we cannot read, and not a column of labels."""
     number, cells = line
-    for column in sorted(set(range(len(cells))).difference(kept)):
-        cell = cells[column]
+    for cell in (cell for j, cell in enumerate(cells) if j not in kept and _value(cell) is None):
         if _NEARLY_A_NUMBER.match(cell) and not _DATE_OR_TIME.match(cell):
-            raise InputError(
+            return (
                 f"{path}, line {number}: {cell[:40]!r} is not a number; write decimals without "
-                "units, or remove the column"
+                "units, or choose other columns"
             )
+    return None
+
+
+def _cut_at_commas(path: str | Path, title: list[str], rows: Sequence[_Line]) -> str | None:
+    """Under the header x,y the row 1,5,2,25 is two numbers with decimal commas."""
+    names = all(re.fullmatch(r"\S+(?: [(\[].*)?", name) for name in title)
+    if not names or len(title) != 2 or len(rows[0][1]) != 4:
+        return None
+    if not all(re.fullmatch(r"[+-]?\d+,\d+,[+-]?\d+,\d+", ",".join(cells)) for _, cells in rows):
+        return None
+    return (
+        f"{path}, line {rows[0][0]}: 4 cells under 2 names; a number with a comma in it needs "
+        "quotes, if commas also part the cells"
+    )
 
 
 def _row(

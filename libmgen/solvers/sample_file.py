@@ -9,7 +9,7 @@ import numpy as np
 
 from libmgen._text import READINGS
 from libmgen.errors import InputError
-from libmgen.solvers.number_file import NumberTable, read_number_table
+from libmgen.solvers.number_file import ROW_NUMBERS, NumberTable, read_number_table
 from libmgen.solvers.result import Array
 
 _ROLES = ("x", "x_im", "f", "f_im", "weight", "skip")
@@ -96,6 +96,8 @@ def _chosen(path: str | Path, table: NumberTable, columns: str | Sequence[str]) 
 
 def _guessed(path: str | Path, table: NumberTable) -> dict[str, int]:
     width = len(table.places)
+    if table.doubt:
+        raise InputError(table.doubt)
     if table.names and (taken := _by_names(path, table)):
         return taken
     # Four columns with names that we cannot place may well be something else.
@@ -117,7 +119,7 @@ def _by_names(path: str | Path, table: NumberTable) -> dict[str, int]:
         weighs = re.search(r"(?i)\bweights?\b", name) and not _MASS.fullmatch(note)
         if len(table.names) > 2 and weighs and "weight" not in taken:
             taken["weight"] = column
-        elif len(table.names) == 2 or written.lower() not in ("", "index", "unnamed: 0"):
+        elif len(table.names) == 2 or written.lower() not in ROW_NUMBERS:
             same = (q for q in quantities if q.name == name and part not in q.parts)
             if part and not name and column == 2 and len(quantities) == 2:  # x, y, imag
                 same = (q for q in quantities[1:] if part not in q.parts)

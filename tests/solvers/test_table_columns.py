@@ -76,6 +76,16 @@ def test_an_empty_last_column_does_not_hide_the_header(saved):
     assert read_samples(saved("y,x,remark\n1,2,\n3,4,\n")).nodes.tolist() == [2, 4]
 
 
+def test_units_in_a_header_parted_by_spaces(saved):
+    assert read_samples(saved("y (m)  x [s]\n1 2\n3 4\n")).nodes.tolist() == [2, 4]
+
+
+def test_an_unreadable_column_can_be_left_out(saved):
+    path = saved("id,a,b\n1st,1,2\n2nd,3,4\n")
+    assert read_samples(path, "a,b").values.tolist() == [2, 4]
+    assert read_matrix(f"{path}:a,b").tolist() == [[1, 2], [3, 4]]
+
+
 def test_every_value_at_a_repeated_x_counts(saved, cli):
     """The best line through the middles of these pairs is 1 + 2x, and misses each by 1/4."""
     rows = "".join(f"{x},{1 + 2 * x + side}\n" for side in (-0.25, 0.25) for x in range(4))
@@ -98,6 +108,8 @@ def test_every_value_at_a_repeated_x_counts(saved, cli):
         ("1;1,808.04\n2;2,5\n", "decimals or thousands"),
         ("1;1,808.04\n2;1.808,04\n", "decimals or thousands"),
         ('1,"1,80.04"\n2,3\n', "'1,80.04' is not a finite number"),
+        ("x,y\n1,5,2,25\n2,5,3,75\n", "4 cells under 2 names"),
+        ("x,y,z\n1,$5,3\n2,$6,4\n", "'$5' is not a number"),
         ("1,900.5\n2,1,808.04\n", "needs quotes"),
     ],
 )
