@@ -24,6 +24,7 @@ _NAME_HINTS = {
     "lg": "this is ambiguous; write log2 or log10",
     "sqr": "this is ambiguous; write x^2 or sqrt(x)",
     "modf": "write x - trunc(x) for the fraction, or trunc(x) for the whole part",
+    "m_e": "write M_E for Euler's number, or put a number in its place",
     "int": "write trunc(x) or floor(x)",
     "tau": "write 2*pi, or call the variable x",
     "begin": "write cases as x < 0 ? a : b",

@@ -45,7 +45,7 @@ def read_source(text: str, constant: bool, imaginary: bool) -> Source:
 def is_letter(text: str, token: Token) -> bool:
     """Whether a name is a letter, Latin or Greek, and so can be a variable unannounced."""
     word = token.text
-    if word in _LONG_VARIABLES or (len(word) == 1 and word != "_"):
+    if word in _LONG_VARIABLES or len(word) == 1:
         return True
     typeset = text[token.position] == "\\" or not text[token.position].isascii()
     if word == "Pi":  # Mathematica's may be pasted in italics

@@ -4,7 +4,6 @@ import gzip
 import io
 import math
 import re
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -89,9 +88,7 @@ def _read(path: str | Path) -> dict[str, Any] | NumberTable:
     else:
         return read_number_table(path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            found = reader(Path(path))
+        found = reader(Path(path))
     except InputError:
         raise
     except Exception as error:  # the libraries raise a dozen kinds on a damaged file

@@ -136,12 +136,13 @@ def read_number_table(path: str | Path) -> NumberTable:
     grouping = grouping_mark(path, marked, delimiter) if commas else ""
     numbers = np.array([_row(path, line, width, kept, grouping) for line in rows])
     as_written = original.split("\n")
+    as_written += [""] * (rows[0][0] - len(as_written))  # [1 2; 3 4] has more rows than lines
     titles = [_cells(_code(as_written[k - 1]), delimiter) for k, _ in lines[:start][-2:]]
     cells_written = as_written[rows[0][0] - 1].count(delimiter) + 1
     if delimiter != " " and titles and len(titles[-1]) == cells_written:  # empty last columns
         titles = [title[:width] for title in titles]
     names = header = _header(titles, width)
-    if not header and 1 < rows[0][0] <= len(as_written):
+    if not header and rows[0][0] > 1:
         names = _header([_cells(as_written[rows[0][0] - 2].lstrip("#%/ \t"), delimiter)], width)
     return NumberTable(
         str(path),
