@@ -20,7 +20,7 @@ from libmgen.certify.intervals import INFINITY, Float, Interval, exact_float, ex
 from libmgen.errors import TargetMissed
 from libmgen.formats import Format
 from libmgen.formula import Formula, Function
-from libmgen.kernel.derivation import Derivation, Identity
+from libmgen.kernel.derivation import Derivation
 from libmgen.kernel.ideal import read_ideal
 from libmgen.kernel.kernel import Unit
 from libmgen.kernel.program import Special
@@ -59,23 +59,23 @@ class Case:
         degree = min(self.ideal.degree, format.precision // 2)
         self.order = min(degree + 4 + format.precision // 8, _MAX_ORDER)
         self._tiny = format.min_subnormal * power_of_two(-16)
-        self.restated: dict[int, list[tuple[int, Identity]]] = {}
-        self._quotients: dict[int, tuple[int, int]] = {}
+        self._divided: dict[int, tuple[int, int]] = {}
         self._evaluators: dict[int, Evaluator] = {}
 
-    def divided(self, power: int) -> tuple[int, int]:
+    def quotients(self, power: int) -> tuple[int, int]:
         """The error and the ideal value, each over z^power."""
-        if power not in self._quotients:
-            derivation, z = self.derivation, self.ideal.z
-            wholes = self.error, self.trace.reals.ideal(self.y)
-            error, ideal = (derivation.divided(whole, z, power) for whole in wholes)
-            if self.trace.compensated:  # Gappa's own search would not end
-                self.restated[power] = [
-                    (part, derivation.resolved(part)) for part in (error, ideal)
-                ]
-                error, ideal = (form.equals for _, form in self.restated[power])
-            self._quotients[power] = error, ideal
-        return self._quotients[power]
+        wholes = self.error, self.trace.reals.ideal(self.y)
+        error, ideal = (self.derivation.divided(whole, self.ideal.z, power) for whole in wholes)
+        return error, ideal
+
+    def divided(self, power: int) -> tuple[int, int]:
+        """The same in the forms that are bounded. Where errors cancel, one form is all that helps."""
+        if power not in self._divided:
+            error, ideal = self.quotients(power)
+            if self.trace.compensated:
+                error, ideal = (self.derivation.resolved(part) for part in (error, ideal))
+            self._divided[power] = error, ideal
+        return self._divided[power]
 
     def enclose(self, lo: Fraction, hi: Fraction, power: int = 0) -> dict[int, Interval] | None:
         """Every expression's range; None if an operation may overflow or a two-sum be inexact."""
@@ -132,6 +132,18 @@ class Case:
             return self._overflow_claim(cell.lo, cell.hi) is not None
         values = self.enclose(cell.lo, cell.hi, cell.power)
         return values is not None and (self._is_normal(values) or not cell.normal)
+
+    def bears_out_evaluation(self, cell: Cell) -> bool:
+        """Whether one pass of interval arithmetic gives the claims that are Gappa's to confirm."""
+        values = self.enclose(cell.lo, cell.hi, cell.power)
+        if values is None or (cell.normal and not self._is_normal(values)):
+            return False
+        arithmetic = self._evaluators[cell.power].arithmetic
+        error, ideal = (values[place] for place in self.divided(cell.power))
+        size, least = arithmetic.magnitude(error), arithmetic.mignitude(ideal)
+        if size == INFINITY or exact_fraction(size) * _MARGIN > cell.evaluation:
+            return False
+        return not cell.power or exact_fraction(least) >= cell.floor * _MARGIN
 
     def total(self, cell: Cell) -> Fraction | None:
         return total_error(cell, self.unit, self.format, self.ending)

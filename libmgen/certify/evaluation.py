@@ -52,7 +52,7 @@ class Evaluator:
                 format = self._format(derivation.underflow[place])
                 self._fixed[place] = _within(underflow_error(format))
             elif entry.op != "var":
-                forms = [form.equals for form in derivation.identities.get(place, ())]
+                forms = list(derivation.identities.get(place, ()))
                 self._steps.append((place, reals.rounding_of(place), forms))
 
     def enclose(self, box: Mapping[int, Interval]) -> dict[int, Interval] | None:

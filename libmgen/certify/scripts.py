@@ -2,22 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
-from itertools import groupby
 
 from libmgen._exact import arb_precision, to_hex
 from libmgen.certify.case import Case
 from libmgen.certify.certificate import Cell, Certificate, Ending
 from libmgen.certify.certifier import anchors_of, working_bits
+from libmgen.certify.gappa_goals import gappa_goals
 from libmgen.certify.sollya_steps import sollya_steps
-from libmgen.emit.gappa import Claim, Goal, emit_gappa
+from libmgen.emit.gappa import Block, emit_gappa
 from libmgen.emit.sollya import Step, emit_sollya
 from libmgen.errors import TargetMissed
 from libmgen.formula import Function, Survey
 from libmgen.kernel.kernel import Kernel
 from libmgen.kernel.trace import Tracer
 
-_CELLS_PER_GAPPA_SCRIPT = 24
+_GOALS_PER_GAPPA_SCRIPT = 40
 _CELLS_PER_SOLLYA_SCRIPT = 200
 
 
@@ -62,26 +61,10 @@ def _gappa_scripts(case: Case, cells: Sequence[Cell], subject: str) -> Iterator[
     summary = [subject, "The evaluation error: what rounding adds, on each interval of x."]
     if case.ending is not Ending.NOTHING:
         summary.append(f"The bound in ULP adds what follows: {case.ending.value}.")
-    # Gappa loses its way among goals of different shapes, or when one is about a single input.
-    for (power, *_), group in groupby(sorted(cells, key=_kind), key=_kind):
-        error, ideal = case.divided(power)
-        goals = []
-        for cell in group:
-            claims = [Claim(error, "<=", cell.evaluation)]
-            claims += [Claim(ratio, "<=", Fraction(1)) for ratio in case.ratios]
-            if power:
-                claims.append(Claim(ideal, ">=", cell.floor))
-            if cell.normal:
-                claims.append(Claim(case.y, ">=", case.format.min_normal))
-            goals.append(Goal(cell.lo, cell.hi, claims))
-        for start in range(0, len(goals), _CELLS_PER_GAPPA_SCRIPT):
-            chunk = goals[start : start + _CELLS_PER_GAPPA_SCRIPT]
-            restated = case.restated.get(power, ())
-            yield emit_gappa(case.derivation, case.trace.x, chunk, summary, case.bits, restated)
-
-
-def _kind(cell: Cell) -> tuple[int, bool, list[Fraction]]:
-    return cell.power, cell.normal, [cell.lo] if cell.lo == cell.hi else []
+    goals = list(gappa_goals(case, cells))
+    for start in range(0, len(goals), _GOALS_PER_GAPPA_SCRIPT):
+        block = Block(goals[start : start + _GOALS_PER_GAPPA_SCRIPT], {})
+        yield emit_gappa(case.derivation, [block], summary, case.bits)
 
 
 def _self_contained(steps: Sequence[Step]) -> Iterator[list[Step]]:

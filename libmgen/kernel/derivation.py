@@ -6,24 +6,13 @@ hints, checks that they are identities, and evaluates them again.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal
 
 from libmgen.formats import Format
 from libmgen.kernel.reals import Reals
 
 Monomial = tuple[int, ...]
 Weight = dict[Monomial, int]  # a sum of products of ideal values
-
-
-@dataclass(frozen=True)
-class Identity:
-    """Another way to write an expression, valid where `nonzero` are not zero."""
-
-    equals: int
-    nonzero: tuple[int, ...] = ()
-    kind: Literal["known to Gappa", "hint"] = "hint"
 
 
 class Derivation:
@@ -33,7 +22,7 @@ class Derivation:
 
     def __init__(self, reals: Reals) -> None:
         self.reals = reals
-        self.identities: dict[int, list[Identity]] = defaultdict(list)
+        self.identities: dict[int, list[int]] = defaultdict(list)
         self.relative: dict[int, int] = {}
         self.underflow: dict[int, int] = {}
         self._errors: dict[int, int] = {}
@@ -48,7 +37,7 @@ class Derivation:
                 self._errors[place] = reals.sub(place, reals.ideal(place))
                 self._propagate(place)
         if compensated and self._errors[root] != reals.zero:
-            self._state(self._errors[root], Identity(self._sum_over_sources(root)), first=True)
+            self._state(self._errors[root], self._sum_over_sources(root), first=True)
         return self._errors[root]
 
     def divided(self, root: int, z: int, power: int) -> int:
@@ -61,26 +50,25 @@ class Derivation:
             self._divide(*pending.pop(), z, pending)
         return self._quotient(root, z, power)
 
-    def resolved(self, root: int) -> Identity:
-        """The root with the identities beneath it applied, so that no search is left to do.
+    def resolved(self, root: int) -> int:
+        """The root with the first identity of each expression beneath it applied.
 
         A rounding error over a power of z keeps both its forms: either may be the tighter.
         """
-        reals, found, nonzero = self.reals, dict[int, int](), set[int]()
+        reals, found = self.reals, dict[int, int]()
         for place in self.support([root]):
             entry, forms = reals[place], self.identities.get(place)
             args = tuple(found[arg] for arg in entry.args)
             if self._stays_whole(place):
                 found[place] = place
             elif forms and entry.op == "/" and reals.rounding_of(entry.args[0]) is not None:
-                forms[0] = replace(forms[0], equals=found[forms[0].equals])
+                forms[0] = found[forms[0]]
                 found[place] = place
             elif forms:
-                found[place] = found[forms[0].equals]
-                nonzero.update(forms[0].nonzero)
+                found[place] = found[forms[0]]
             else:
                 found[place] = place if args == entry.args else reals.apply(entry.op, *args)
-        return Identity(found[root], tuple(sorted(nonzero)))
+        return found[root]
 
     def _stays_whole(self, place: int) -> bool:
         return self.reals.rounding_of(place) is not None
@@ -97,14 +85,14 @@ class Derivation:
             elif place not in opened:
                 opened.add(place)
                 stack.append((place, True))
-                stack += [(form.equals, False) for form in self.identities.get(place, ())]
+                stack += [(form, False) for form in self.identities.get(place, ())]
                 stack += [(arg, False) for arg in reversed(self.reals[place].args)]
         return order
 
-    def _state(self, place: int, identity: Identity, first: bool = False) -> None:
+    def _state(self, place: int, equals: int, first: bool = False) -> None:
         forms = self.identities[place]
-        if identity.equals != place and identity not in forms:
-            forms.insert(0 if first else len(forms), identity)
+        if equals != place and equals not in forms:
+            forms.insert(0 if first else len(forms), equals)
 
     def _propagate(self, place: int) -> None:
         reals, entry, error = self.reals, self.reals[place], self._errors[place]
@@ -112,7 +100,6 @@ class Derivation:
             return
         a, b = entry.args[0], entry.args[-1]
         da, db = self._errors[a], self._errors[b]
-        nonzero: tuple[int, ...] = ()
         match entry.op:
             case "round":
                 equals = reals.add(reals.lost(place), da)
@@ -124,14 +111,9 @@ class Derivation:
                 equals = reals.add(reals.mul(da, b), reals.mul(reals.ideal(a), db))
             case "/":
                 equals = reals.div(reals.sub(da, reals.mul(reals.ideal(place), db)), b)
-                nonzero = (b, reals.ideal(b))
             case _:
                 equals = reals.div(da, reals.add(place, reals.ideal(place)))
-        # Gappa pairs computed and ideal terms by shape, and a zero ideal changes the shape.
-        ideals = [reals.ideal(arg) for arg in entry.args]
-        same_shape = entry.op == "round" or reals[reals.ideal(place)].args == tuple(ideals)
-        known = same_shape and entry.op != "/"
-        self._state(error, Identity(equals, nonzero, "known to Gappa" if known else "hint"))
+        self._state(error, equals)
 
     def _sum_over_sources(self, root: int) -> int:
         """The error as a sum over its sources, each times the ideal derivative of the result."""
@@ -196,9 +178,8 @@ class Derivation:
             pending.append((operand, share))
             return self._quotient(operand, z, share)
 
-        nonzero: tuple[int, ...] = (z,)
         while forms := self.identities.get(place):
-            place, nonzero = forms[0].equals, (*nonzero, *forms[0].nonzero)
+            place = forms[0]
         entry = reals[place]
         if (rounding := reals.rounding_of(place)) is not None:
             exact = reals[rounding].args[0]
@@ -218,15 +199,10 @@ class Derivation:
                 share = 0
             equals = reals.mul(part(a, share), part(b, power - share))
         elif entry.op == "/":
-            equals, nonzero = (
-                reals.div(part(entry.args[0]), entry.args[1]),
-                (*nonzero, entry.args[1]),
-            )
+            equals = reals.div(part(entry.args[0]), entry.args[1])
         else:
             equals = self._quotient(place, z, power)
-        cancels = power == 1 and reals[quotient].args[0] == place and entry.op == "*"
-        cancels &= set(entry.args) == {z, equals}
-        self._state(quotient, Identity(equals, nonzero, "known to Gappa" if cancels else "hint"))
+        self._state(quotient, equals)
 
     def _standard_model(self, rounding: int) -> tuple[int, int]:
         """rounded - exact = epsilon * exact + underflow."""

@@ -104,6 +104,10 @@ class Reals:
                 return entry.args[0]
         return None
 
+    def is_difference_of_roots(self, place: int) -> bool:
+        entry = self[place]
+        return entry.op == "-" and all(self[arg].op == "sqrt" for arg in entry.args)
+
     def ideal(self, root: int) -> int:
         """The same expression with no rounding."""
         if root not in self._ideals:

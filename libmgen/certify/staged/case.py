@@ -21,7 +21,6 @@ from libmgen.certify.staged.symbolic import (
     symbols_of,
 )
 from libmgen.formats import Format
-from libmgen.kernel.derivation import Identity
 from libmgen.kernel.kernel import Unit
 
 _ZERO = Fraction(0)
@@ -114,7 +113,7 @@ class Case:
         self.symbols = sorted(used | symbols_of(reading.target))
         if unknown := set(self.symbols) - set(reals.symbols):
             raise ProofError(f"the symbol {min(unknown)} is not defined")
-        self.restated: dict[int, list[tuple[int, Identity]]] = {}
+        self.claimed: dict[int, list[int]] = {}  # by power: what the ranges of a cell are of
         self._prepared: dict[int, tuple[list[int], StageEvaluator]] = {}
 
     def hypotheses(self, box: Box) -> dict[int, Range]:
@@ -175,9 +174,9 @@ class Case:
             elif power:
                 z = derivation.reals.symbols[self._main]
                 claimed = [derivation.divided(whole, z, power) for whole in claimed]
-                if self._resolve:  # Gappa's own search would not end
-                    self.restated[power] = [(part, derivation.resolved(part)) for part in claimed]
-                    claimed = [form.equals for _, form in self.restated[power]]
+            self.claimed[power] = claimed
+            if power > 0 and self._resolve:  # where errors cancel, one form is all that helps
+                claimed = [derivation.resolved(part) for part in claimed]
             evaluator = StageEvaluator(derivation, [*claimed, *self._roots], RANGE_BITS + 64)
             self._prepared[power] = claimed, evaluator
         return self._prepared[power]

@@ -9,7 +9,7 @@ from libmgen.certify.evaluation import Evaluator
 from libmgen.certify.intervals import ZERO
 from libmgen.certify.staged.algebra import Field, Polynomial, Ratio, Terms, ratios_of, terms_of
 from libmgen.certify.staged.reading import StageReals
-from libmgen.kernel.derivation import Derivation, Identity
+from libmgen.kernel.derivation import Derivation
 
 _CANCELS = 4  # a sum cancels if a term of it is this many times smaller than its parts
 
@@ -56,12 +56,12 @@ class StageDerivation(Derivation):
         ideal, error = reals.ideal(place), self._errors[place]
         left = self._algebra.written(self._algebra.ratios[ideal])
         if ideal != reals.zero and ideal not in reals.below([left]):
-            self._state(ideal, Identity(left))
+            self._state(ideal, left)
         if error != reals.zero:
             self._cancelling.add(place)
             sources = self._sum_over_sources(place)
-            self._state(error, Identity(sources), first=True)
-            self._state(place, Identity(reals.add(left, sources)))
+            self._state(error, sources, first=True)
+            self._state(place, reals.add(left, sources))
 
     def _sum_over_sources(self, root: int) -> int:
         reals, algebra, errors = self.reals, self._algebra, self._errors
@@ -115,7 +115,7 @@ class StageDerivation(Derivation):
             else:
                 modelled[place] = reals.apply(op, *(modelled[a] for a in args)) if args else place
         algebra = _Algebra(reals, [modelled[product]], z)
-        self._state(product, Identity(algebra.written(algebra.ratios[modelled[product]], losses)))
+        self._state(product, algebra.written(algebra.ratios[modelled[product]], losses))
         return product
 
     def _divide(self, place: int, power: int, z: int, pending: list[tuple[int, int]]) -> None:

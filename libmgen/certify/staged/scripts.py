@@ -1,6 +1,5 @@
 """Restates a checked proof for Gappa (each stage's roundings) and Sollya (its approximation)."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,24 +10,20 @@ from libmgen.certify.staged.case import Case, Cell
 from libmgen.certify.staged.checker import Checked
 from libmgen.certify.staged.steps import Stage
 from libmgen.certify.staged.symbolic import RANGE_BITS, write
-from libmgen.emit.gappa_stage import Block, Goal, emit_stage
+from libmgen.emit.gappa import Block, Claim, Goal, emit_gappa
 from libmgen.emit.sollya import Step, emit_sollya
 from libmgen.formula import Formula
-from libmgen.kernel.derivation import Identity
 
 _BITS = RANGE_BITS + 64
 # Gappa's time grows faster than either.
 _EXPRESSIONS_PER_SCRIPT = 250
 _GOALS_PER_SCRIPT = 24
-# An angle cancels so deeply that Gappa does not finish unless its goals are spelled out.
-_OF_AN_ANGLE = re.compile(r"\b(sin|cos|tan)\(")
 
 
 def staged_scripts(name: str, function: Formula, checked: Checked) -> dict[str, str]:
     """The text of each script, by file name."""
     subject = f"{name}: {function.text}"
-    spelled = any(_OF_AN_ANGLE.search(step.value) for step, _ in checked.stages)
-    gappa = [text for stage in checked.stages for text in _gappa(subject, *stage, spelled)]
+    gappa = [text for stage in checked.stages for text in _gappa(subject, *stage)]
     steps = list(_sollya(checked))
     summary = [
         subject,
@@ -50,43 +45,38 @@ def staged_scripts(name: str, function: Formula, checked: Checked) -> dict[str, 
     }
 
 
-def _gappa(
-    subject: str, step: Stage, cells: Sequence[tuple[Case, Cell]], spelled: bool
-) -> Iterator[str]:
-    """If `spelled`, a goal is a sum of rounding errors, which an identity ties to its claim."""
+def _gappa(subject: str, step: Stage, cells: Sequence[tuple[Case, Cell]]) -> Iterator[str]:
     derivation = cells[0][0].derivation
     reals = derivation.reals
     goals: dict[tuple[Case, int], list[Goal]] = defaultdict(list)
-    restated: dict[tuple[Case, int], Sequence[tuple[int, Identity]]] = {}
     for case, cell in cells:
-        claims = [(place, span) for place, span in cell.ranges if reals[place].op != "const"]
-        key = case, cell.power
-        if spelled and cell.power not in case.restated:
-            if key not in restated:
-                restated[key] = [(place, derivation.resolved(place)) for place, _ in claims]
-            claims = [(dict(restated[key])[place].equals, span) for place, span in claims]
-        restated.setdefault(key, case.restated.get(cell.power, ()))
+        claims = [
+            Claim(place, *span, through)
+            for place, (through, span) in zip(case.claimed[cell.power], cell.ranges, strict=True)
+            if reals[place].op != "const"
+        ]
         if claims:
-            goals[key].append(Goal(case.hypotheses(cell.box), claims))
+            goals[case, cell.power].append(Goal(case.hypotheses(cell.box), claims))
     summary = [
         f"{subject}; stage '{step.title}', which computes {step.value}.",
         "On each box: the error that rounding and the earlier stages leave, then the ideal value.",
+        "relN, absN and lowN are the errors and the low word that an earlier step leaves.",
         *(f"{reals.names[place]} is {write(call)}." for place, call in reals.constants.items()),
     ]
     blocks: list[Block] = []
     size = 0
-    for (case, power), every in goals.items():
-        more = len(derivation.support(place for goal in every for place, _ in goal.claims))
+    for (case, _), every in goals.items():
+        more = len(derivation.support(claim.through or 0 for claim in every[0].claims))
         for start in range(0, len(every), _GOALS_PER_SCRIPT):
             listed = every[start : start + _GOALS_PER_SCRIPT]
             count = len(listed) + sum(len(block.goals) for block in blocks)
             if blocks and (size + more > _EXPRESSIONS_PER_SCRIPT or count > _GOALS_PER_SCRIPT):
-                yield emit_stage(derivation, blocks, reals.lossless, summary, _BITS, spelled)
+                yield emit_gappa(derivation, blocks, summary, _BITS, reals.lossless)
                 blocks, size = [], 0
-            blocks.append(Block(listed, case.constants, restated[case, power]))
+            blocks.append(Block(listed, case.constants))
             size += more
     if blocks:
-        yield emit_stage(derivation, blocks, reals.lossless, summary, _BITS, spelled)
+        yield emit_gappa(derivation, blocks, summary, _BITS, reals.lossless)
 
 
 def _sollya(checked: Checked) -> Iterator[Step]:
