@@ -93,13 +93,13 @@ def expand(
         numerator, denominator = arb_poly(point[:order]), arb_poly([1])
         remainder = ball[order] - f.remainder
     else:
-        numerator, denominator = (arb_poly(part) for part in recentred(ideal, center))
+        numerator, denominator = (arb_poly(part) for part in _recentred(ideal, center))
         remainder = -f.remainder
     difference = numerator - series * denominator
     return Expansion(center, lo, hi, f, series, difference, denominator, remainder)
 
 
-def recentred(ideal: Ideal, center: Fraction) -> tuple[fmpq_poly, fmpq_poly]:
+def _recentred(ideal: Ideal, center: Fraction) -> tuple[fmpq_poly, fmpq_poly]:
     """The numerator and denominator as exact polynomials in x - center."""
     z = ideal.sign * fmpq_poly([to_fmpq(center - ideal.center), 1])
     return ideal.numerator(z), ideal.denominator(z)

@@ -69,7 +69,7 @@ class Case:
         return error, ideal
 
     def divided(self, power: int) -> tuple[int, int]:
-        """The same in the forms that are bounded. Where errors cancel, one form is all that helps."""
+        """The same, in the forms that are bounded. Where errors cancel, only one form helps."""
         if power not in self._divided:
             error, ideal = self.quotients(power)
             if self.trace.compensated:
@@ -164,11 +164,26 @@ class Case:
         flat = self.ideal.degree <= power
         if flat and (found := self._range_distance(lo, hi, power, values)):
             yield found, None
-        for expansion in self._expansions(self.function, lo, hi, inherited):
+        for expansion in self.expansions(lo, hi, inherited):
             if found := expansion.distance(lo, hi, self.shift(expansion, power)):
                 yield found, expansion
         if not flat and (found := self._range_distance(lo, hi, power, values)):
             yield found, None
+
+    def expansions(
+        self, lo: Fraction, hi: Fraction, inherited: Expansion | None
+    ) -> Iterator[Expansion]:
+        """Those that reach over [lo, hi], cheapest first."""
+        assert isinstance(self.function, Formula)
+        if inherited and inherited.lo <= lo and hi <= inherited.hi:
+            yield inherited
+        if self.trace.lo == self.trace.hi:
+            return
+        close = self.anchor is not None and _nearest([self.anchor], lo, hi) is not None
+        if close and (found := self.anchored(lo, hi)):
+            yield found
+        if found := expand(self.function, self.ideal, (lo + hi) / 2, lo, hi, self.order, self.bits):
+            yield found
 
     def anchored(self, lo: Fraction, hi: Fraction) -> Expansion | None:
         """The expansion at the case's anchor that reaches over [lo, hi]."""
@@ -208,19 +223,6 @@ class Case:
         ]
         largest = max((size for size in sizes if size is not None), default=None)
         return 0 if largest is None else sizes.index(largest)
-
-    def _expansions(
-        self, formula: Formula, lo: Fraction, hi: Fraction, inherited: Expansion | None
-    ) -> Iterator[Expansion]:
-        if inherited and inherited.lo <= lo and hi <= inherited.hi:
-            yield inherited
-        if self.trace.lo == self.trace.hi:
-            return
-        close = self.anchor is not None and _nearest([self.anchor], lo, hi) is not None
-        if close and (found := self.anchored(lo, hi)):
-            yield found
-        if found := expand(formula, self.ideal, (lo + hi) / 2, lo, hi, self.order, self.bits):
-            yield found
 
     def _range_distance(
         self, lo: Fraction, hi: Fraction, power: int, values: dict[int, Interval]

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import TypeGuard
 
 from libmgen._exact import arb_precision, floor_log2, power_of_two
 from libmgen.certify.approximation import Expansion
@@ -21,6 +22,8 @@ _GOOD_ENOUGH = Fraction(5, 4)  # the same, once a target is met or if Gappa will
 _LONG_PROGRAM = 120
 _SPLITS = 3000
 _SPLITS_PER_CASE = 24
+_PATIENCE = 400  # splits in which the bound must fall by the factor below
+_PROGRESS = Fraction(101, 100)
 _SAMPLED_CELLS = 256
 _LEAST_ULP = power_of_two(-12)
 
@@ -97,14 +100,21 @@ class _Search:
             self._add(index, case.trace.lo, case.trace.hi, None)
         if not self._cases[0].function.rigorous:
             self._split_evenly()
-        for _ in range(_SPLITS + _SPLITS_PER_CASE * len(self._cases)):
+        # Where a value stays next to a power of two, no number of cells may lower the bound.
+        patience = _PATIENCE + _SPLITS_PER_CASE * len(self._cases)
+        enough, bound, since = list[_Part](), Fraction(0), 0
+        for made in range(_SPLITS + _SPLITS_PER_CASE * len(self._cases)):
             worst = self._heap[0]
             self._probe(worst)
             if self._is_settled(worst):
                 break
+            if self._is_met(worst.total) and (not enough or worst.total * _PROGRESS < bound):
+                enough, bound, since = list(self._heap), worst.total, made
+            if enough and made - since > patience:
+                return enough
             self._split(heapq.heappop(self._heap))
         worst = self._heap[0]
-        if worst.total is None or (self._target is not None and worst.total > self._target):
+        if not self._is_met(worst.total):
             raise Unproved(worst.lo, worst.total)
         return self._heap
 
@@ -125,14 +135,15 @@ class _Search:
         x = _split_point(case, part.lo, part.hi) if part.lo < part.hi else part.lo
         cell = case.claim(x, x, part.expansion)[0] if part.lo < part.hi else part.cell
         total = case.total(cell) if cell else None
-        if total is None or (self._target is not None and total > self._target):
+        if not self._is_met(total):
             raise Unproved(x, total)
         self._reached = max(self._reached, total)
 
     def _is_settled(self, part: _Part) -> bool:
-        if part.total is None or (self._target is not None and part.total > self._target):
-            return False
-        return part.total <= self._reached * self._slack
+        return self._is_met(part.total) and part.total <= self._reached * self._slack
+
+    def _is_met(self, total: Fraction | None) -> TypeGuard[Fraction]:
+        return total is not None and (self._target is None or total <= self._target)
 
     def _split(self, part: _Part) -> None:
         case = self._cases[part.case]

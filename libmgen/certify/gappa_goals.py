@@ -22,7 +22,7 @@ def gappa_goals(case: Case, cells: Sequence[Cell]) -> Iterator[Goal]:
 
 
 def _joined(case: Case, cells: Sequence[Cell]) -> Iterator[Cell]:
-    """Most cells were split for the approximation's sake. A run of them gets its strongest claims."""
+    """Most cells were split for the approximation's sake. A run gets its strongest claims."""
     run = cells[0]
     for cell in cells[1:]:
         evaluation, floor = min(run.evaluation, cell.evaluation), max(run.floor, cell.floor)

@@ -1,7 +1,6 @@
 """Restates a certificate for Gappa (evaluation error) and Sollya (approximation error)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from libmgen._exact import arb_precision, to_hex
 from libmgen.certify.case import Case
@@ -51,7 +50,10 @@ def proof_scripts(name: str, cases: Sequence[Case], certificate: Certificate) ->
         "The approximation error: how far y, the kernel without rounding, is from f.",
     ]
     order = max(max(case.order, case.ideal.degree + 1) for case in cases)
-    sollya = [emit_sollya(chunk, summary, bits, order) for chunk in _self_contained(steps)]
+    sollya = [
+        emit_sollya(steps[start : start + _CELLS_PER_SOLLYA_SCRIPT], summary, bits, order)
+        for start in range(0, len(steps), _CELLS_PER_SOLLYA_SCRIPT)
+    ]
     return _numbered(name, "gappa", gappa) | _numbered(name, "sollya", sollya)
 
 
@@ -65,18 +67,6 @@ def _gappa_scripts(case: Case, cells: Sequence[Cell], subject: str) -> Iterator[
     for start in range(0, len(goals), _GOALS_PER_GAPPA_SCRIPT):
         block = Block(goals[start : start + _GOALS_PER_GAPPA_SCRIPT], {})
         yield emit_gappa(case.derivation, [block], summary, case.bits)
-
-
-def _self_contained(steps: Sequence[Step]) -> Iterator[list[Step]]:
-    """Chunks of steps in which a definition is written only when its value changes."""
-    for start in range(0, len(steps), _CELLS_PER_SOLLYA_SCRIPT):
-        chunk, current = [], dict[str, str]()
-        for step in steps[start : start + _CELLS_PER_SOLLYA_SCRIPT]:
-            changed = [current.get(name) != value for name, value in step.definitions]
-            first = changed.index(True) if any(changed) else len(changed)
-            chunk.append(replace(step, definitions=step.definitions[first:]))
-            current.update(step.definitions)
-        yield chunk
 
 
 def _numbered(name: str, extension: str, texts: Sequence[str]) -> dict[str, str]:

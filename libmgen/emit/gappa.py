@@ -57,7 +57,9 @@ def emit_gappa(
     shown: list[int] = []
     for block in blocks:
         claims = {(c.expression, c.through) for goal in block.goals for c in goal.claims}
-        used = hints.lead_to(sorted((e, e if through is None else through) for e, through in claims))
+        used = hints.lead_to(
+            sorted((e, e if through is None else through) for e, through in claims)
+        )
         sizes = ((place, _given_size(derivation, place, lossless)) for place in used)
         given.append({p: (-size, size) for p, size in sizes if size is not None})
         given[-1] |= block.constants

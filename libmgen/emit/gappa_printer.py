@@ -108,7 +108,9 @@ class Printer:
 
 
 def _in_format(name: str, format: Format) -> str:
-    return f"@FIX({name}, {format.emin - format.precision + 1}) /\\ @FLT({name}, {format.precision})"
+    return (
+        f"@FIX({name}, {format.emin - format.precision + 1}) /\\ @FLT({name}, {format.precision})"
+    )
 
 
 def _cuts(reals: Reals, places: Sequence[int]) -> set[int]:

@@ -1,8 +1,8 @@
 """Writes claims about the approximation error as a Sollya script."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import fmpq_poly
@@ -12,11 +12,12 @@ from libmgen.emit._render import render
 from libmgen.kernel.ideal import Ideal
 
 DEPTH = 10  # of Sollya's own bisection
+_EFFORT = 2048  # interval evaluations before a cell is retried; a Taylor model counts as 16
 
 
 @dataclass(frozen=True)
 class Step:
-    """One cell: calls that prove it by Sollya `alone`, or `helped` by Arb's model of f."""
+    """One cell: a call that proves it by Sollya `alone`, and one `helped` by Arb, if that fails."""
 
     interval: str
     alone: str = ""
@@ -36,12 +37,26 @@ def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int, order:
         summary=summary,
         bits=max(bits, 4 * longest + 16),
         depth=DEPTH,
+        effort=_EFFORT,
         order=order,
         modelled="modelled(" in calls,
+        against=any(name in calls for name in ("modelled(", "against(", "lowered(")),
         cancelling="direct(0, f" in calls and any("exp(" in f and "erfc(" in f for f in values),
         ranged="ranged(" in calls,
-        steps=steps,
+        steps=list(_without_repeats(steps)),
     )
+
+
+def _without_repeats(steps: Sequence[Step]) -> Iterator[Step]:
+    """A definition is written when its value changes, or that of a name in it."""
+    current: dict[str, str] = {}
+    for step in steps:
+        changed: dict[str, str] = {}
+        for name, value in step.definitions:
+            if current.get(name) != value or changed.keys() & re.findall(r"\w+", value):
+                changed[name] = value
+        current |= changed
+        yield replace(step, definitions=tuple(changed.items()))
 
 
 def number(value: Fraction) -> str:
@@ -72,7 +87,5 @@ def argument(ideal: Ideal) -> str:
 
 def ideal_definitions(ideal: Ideal) -> tuple[tuple[str, str], ...]:
     """Defines y, the kernel's value without rounding, through its argument z."""
-    parts = [("z", argument(ideal)), ("P", polynomial(ideal.numerator))]
-    if ideal.denominator == 1:
-        return (*parts, ("y", "P(z)"))
-    return (*parts, ("Q", polynomial(ideal.denominator)), ("y", "P(z) / Q(z)"))
+    z, top, bottom = argument(ideal), polynomial(ideal.numerator), polynomial(ideal.denominator)
+    return ("z", z), ("P", top), ("Q", bottom), ("y", "P(z)" if bottom == "1" else "P(z) / Q(z)")

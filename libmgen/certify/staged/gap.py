@@ -32,12 +32,14 @@ from libmgen.certify.staged.symbolic import (
     symbols_of,
     write,
 )
+from libmgen.certify.stand_in import StandIn, stand_in
 from libmgen.emit.sollya import Step, interval, number
 from libmgen.formula import Formula, parse_formula
 from libmgen.formula.printers import to_sollya
 
 _ZERO = Fraction(0)
 _MARGIN = Fraction(65, 64)
+_NEGLIGIBLE = power_of_two(-10)  # of a bound
 _SLICES = 32
 _EXTRA_ORDER = 14
 _DEPTH = 8
@@ -45,26 +47,40 @@ _DEPTH = 8
 
 @dataclass(frozen=True)
 class Piece:
-    """|g| <= bound |x|^power on [lo, hi]. With an `order`, by a Taylor model at zero."""
+    """|g| <= bound |x|^power on [lo, hi], by a Taylor model of this `order`."""
 
     g: Formula
     lo: Fraction
     hi: Fraction
     power: int
     bound: Fraction
-    order: int = 0
+    order: int
+    at_zero: bool  # the model's center; otherwise that is the middle
 
     def sollya(self) -> Step:
-        f, span, limit = to_sollya(self.g), interval(self.lo, self.hi), number(self.bound)
-        if f is None:
-            raise ProofError(f"Sollya cannot express {self.g.text}")
-        if self.order:
-            reach = interval(min(self.lo, _ZERO), max(self.hi, _ZERO))
-            model = f"taylorform(f, {self.order}, 0, {reach}, relative)"
-            call = f"modelled(0, 1, {model}, I, {self.power}, false, {limit}, 0)"
+        """The script's y is zero."""
+        f, limit = to_sollya(self.g), number(self.bound)
+        # Sollya sees sin(x) / x, and is slow near zero.
+        removable = "sinc(" in self.g.text and magnitude((self.lo, self.hi)) <= 1
+        if self.at_zero or removable:
+            alone = f"modelled({self.order}, 0, {self.power}, false, {limit}, 0)"
         else:
-            call = f"direct(0, f{f' / x^{self.power}' if self.power else ''}, I, {limit}, 0)"
-        return Step(span, alone=call, definitions=(("f", f),))
+            alone = f"direct(0, f{f' / x^{self.power}' if self.power else ''}, I, {limit}, 0)"
+        definitions, helped = [("f", f)] if f else [], ""
+        if self.g.polynomial() is None and (model := self._stand_in()):
+            helped = f"against({model.arguments(self.lo, self.hi)}, false, {limit}, 0)"
+            definitions.append(model.definition)
+        elif f is None:
+            raise ProofError(f"Sollya cannot express {self.g.text}")
+        return Step(interval(self.lo, self.hi), alone if f else "", helped, tuple(definitions))
+
+    def _stand_in(self) -> StandIn | None:
+        center, shift = (_ZERO, self.power) if self.at_zero else ((self.lo + self.hi) / 2, 0)
+        g = self.g if shift == self.power else _formula(f"({self.g.text}) / x^({self.power})")
+        lo, hi = min(self.lo, center), max(self.hi, center)
+        model = g.taylor(center, lo, hi, self.order, RANGE_BITS)
+        reach = max(hi - center, center - lo)
+        return model and stand_in(model, center, reach, shift, self.bound * _NEGLIGIBLE)
 
 
 class Gap:
@@ -182,8 +198,7 @@ def _pieces(
         found = _modelled(g, (lo, hi), _ZERO if at_zero else (lo + hi) / 2, power, order)
     if found and (found[1] or not depth):
         bound = shortened(found[0] * _MARGIN + power_of_two(64 - RANGE_BITS), up=True)
-        removable = "sinc(" in g.text and far <= 1  # Sollya sees sin(x) / x, and is slow near zero
-        return (Piece(g, lo, hi, power, bound, order if at_zero or removable else 0),)
+        return (Piece(g, lo, hi, power, bound, order, at_zero),)
     if not depth or lo == hi:
         return None
     middle = (lo if lo < 0 else hi) / 4 if at_zero else (lo + hi) / 2

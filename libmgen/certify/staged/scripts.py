@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from libmgen._exact import arb_precision
 from libmgen.certify import certificate
 from libmgen.certify.scripts import cases_of, proof_scripts
 from libmgen.certify.staged.case import Case, Cell
@@ -18,6 +19,7 @@ _BITS = RANGE_BITS + 64
 # Gappa's time grows faster than either.
 _EXPRESSIONS_PER_SCRIPT = 250
 _GOALS_PER_SCRIPT = 24
+_NO_KERNEL = ("z", "x"), ("P", "0"), ("Q", "1")
 
 
 def staged_scripts(name: str, function: Formula, checked: Checked) -> dict[str, str]:
@@ -85,11 +87,10 @@ def _sollya(checked: Checked) -> Iterator[Step]:
     }
     last = None
     for piece in sorted(titles, key=lambda piece: (titles[piece], piece.g.text, piece.lo)):
-        step = piece.sollya()
-        same = piece.g == last
-        yield (
-            replace(step, definitions=()) if same else replace(step, comment=_plain(titles[piece]))
-        )
+        with arb_precision(RANGE_BITS):
+            step = piece.sollya()
+        comment = "" if piece.g == last else _plain(titles[piece])
+        yield replace(step, definitions=(*_NO_KERNEL, *step.definitions), comment=comment)
         last = piece.g
 
 
