@@ -11,8 +11,12 @@ from libmgen import jobs
 from libmgen._tools import find_tool, run_tool
 from libmgen.errors import ToolError
 
-# The one harmless warning: that Gappa has a rule of its own for a hint.
-_REDUNDANT_HINT = re.compile(r"^Warning: no need for the rewriting.*\n(?:  .*\n)*", re.MULTILINE)
+# Two warnings take nothing from a proof: that Gappa has a rule of its own for a hint, and that it
+# stopped sharpening its bounds early. The exit status says whether they were sharp enough by then.
+_HARMLESS = re.compile(
+    r"^Warning: (no need for the rewriting.*\n(  .*\n)*|maximum number of iterations reached.\n)",
+    re.MULTILINE,
+)
 _TALLY = re.compile(r"\d+ proved, (\d+) proved against Arb's model of f, 0 failed")
 
 
@@ -54,7 +58,7 @@ def _judge(seconds: float, script: tuple[str, str]) -> Verdict:
 def _gappa(tool: str, path: Path, seconds: float) -> Verdict:
     done = run_tool([tool, path], seconds)
     # Gappa only warns of a hint that it cannot confirm, and then uses it.
-    said = _REDUNDANT_HINT.sub("", done.stdout + done.stderr).strip()
+    said = _HARMLESS.sub("", done.stdout + done.stderr).strip()
     if said or done.returncode:
         return Verdict(path.name, _brief(said) or f"exit status {done.returncode}")
     return Verdict(path.name)

@@ -12,7 +12,7 @@ from libmgen.emit._render import render
 from libmgen.kernel.ideal import Ideal
 
 DEPTH = 10  # of Sollya's own bisection
-_EFFORT = 2048  # interval evaluations before a cell is retried; a Taylor model counts as 16
+_EFFORT = 1024  # evaluations before a cell is retried; a Taylor model counts as 16
 
 
 @dataclass(frozen=True)
