@@ -35,18 +35,22 @@ class Penzl:
         blocks = [[[-1, w], [-w, -1]] for w in (100, 200, 400)]
         a = sparse.block_diag([*blocks, sparse.diags(-np.arange(1.0, 1001))], format="csc")
         b = np.concatenate([np.full(6, 10.0), np.ones(1000)])[:, None]
-        self.system = a, b, b.T
+        self.matrices = a, b, b.T
         pairs = [-1 + sign * w for w in (100j, 200j, 400j) for sign in (1, -1)]
         self.poles = np.concatenate([pairs, -np.arange(1, 1001)])
 
+    def system(self, s):
+        """Given the matrices, libmgen would use more than values of H."""
+        return self.modal(np.array([s]))[0]
+
     def modal(self, s):
-        return (self.system[1].ravel() ** 2 / (s[:, None] - self.poles)).sum(axis=1)
+        return (self.matrices[1].ravel() ** 2 / (s[:, None] - self.poles)).sum(axis=1)
 
     def shifts(self, order):
         return -self.poles[:order]
 
     def reductor(self):
-        return IRKAReductor(LTIModel.from_matrices(*self.system))
+        return IRKAReductor(LTIModel.from_matrices(*self.matrices))
 
 
 class Delay:

@@ -14,6 +14,7 @@ from libmgen.formula import parse_interval
 from libmgen.formula.parser import read_formula
 from libmgen.formula.reference import complex_function
 from libmgen.solvers.h2 import projected_h2
+from libmgen.solvers.h2_balanced import with_balanced_start
 from libmgen.solvers.h2_measure import (
     Response,
     hermite_mismatch,
@@ -50,6 +51,9 @@ def reduce_h2(
     The first samples cover the frequencies in `band`. The search ends once at most the share
     `tolerance` of the error breaks the optimality conditions, or at `max_evaluations`. `measure`
     says whether to find the true error afterwards; by default that is done where it is cheap.
+
+    Matrices of order up to 1200, with an invertible E, are also reduced from their balanced
+    truncation, so the result is never worse than that.
     """
     _check_settings(order, tolerance, max_evaluations)
     source, pair = _read_system(system), _read_channel(channel)
@@ -70,6 +74,8 @@ def reduce_h2(
         max_evaluations=max_evaluations or samples.evaluations + 40 + 6 * order,
         known_stable=triangular is not None,
     )
+    if triangular:
+        found = with_balanced_start(found, samples, triangular, int(order), tolerance)
 
     norm = error = conditions = None
     if measure or (measure is None and (isinstance(source, str) or triangular)):
@@ -93,6 +99,7 @@ def reduce_h2(
         samples=samples.points,
         history=found.history,
         _response=response,
+        start=found.start,
     )
 
 

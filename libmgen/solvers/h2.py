@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from libmgen.solvers.h2_fit import Fit, ProjectedProblem, aaa, dominant, padded
+from libmgen.solvers.h2_fit import Fit, ProjectedProblem, aaa, dominant, mismatch_of, padded
 from libmgen.solvers.h2_model import PartialFractions
 from libmgen.solvers.h2_projection import (
     LEAST_NOVELTY,
@@ -41,6 +41,7 @@ class Reduction:
     projected_norm: float
     projected_error: float
     history: tuple[tuple[int, float], ...]  # the evaluations so far, and the model's change
+    start: str = "samples"
 
 
 def projected_h2(
@@ -75,7 +76,7 @@ def projected_h2(
             # Before settling here, try the peaks that a closer fit to the samples reveals.
             rivals = dominant(*surrogate, order)
             starts = (fit.model.poles(), padded(rivals, order, points))
-            fit = min((problem.fit(start, _FINAL_STEPS) for start in starts), key=_mismatch)
+            fit = min((problem.fit(start, _FINAL_STEPS) for start in starts), key=mismatch_of)
             peaks = dominant(*surrogate, order + 2)
             unseen = peaks[novelty(points, -peaks.conj()) > _UNSEEN]
             if len(unseen) and scouts:
@@ -116,17 +117,13 @@ def _best_fit(problem: ProjectedProblem, guesses: Array, previous: Fit | None) -
     starts = [guesses]
     if previous is not None and len(previous.model.b) == len(guesses):
         starts.insert(0, previous.model.poles())
-    return min((_descend(problem, start) for start in starts), key=_mismatch)
+    return min((_descend(problem, start) for start in starts), key=mismatch_of)
 
 
 def _descend(problem: ProjectedProblem, start: Array) -> Fit:
     fit = problem.fit(start, _TRIAL_STEPS)
     leap = problem.fit(problem.relocated(fit.model.b), steps=1)
     return leap if leap.mismatch < fit.mismatch / 2 else fit
-
-
-def _mismatch(fit: Fit) -> float:
-    return fit.mismatch
 
 
 def _aaa_start(problem: ProjectedProblem, size: int) -> Array:

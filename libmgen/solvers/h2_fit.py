@@ -1,6 +1,6 @@
 """The inner loop: a weighted least-squares rational fit to the samples, by variable projection."""
 
-import warnings
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,48 +27,25 @@ _NEAR = 0.1
 @dataclass(frozen=True, eq=False)
 class Fit:
     model: PartialFractions
-    mismatch: float  # the projected error, over the projected norm of H
+    mismatch: float  # the error over the norm of H, as the problem sees them
     slope: float  # the part of the mismatch that lies in the tangent space; 0 at a minimum
 
 
-class ProjectedProblem:
-    """Minimise the projected H2 error, given H at points that include their conjugates."""
+def mismatch_of(fit: Fit) -> float:
+    return fit.mismatch
 
-    def __init__(self, points: Array, values: Array) -> None:
-        self.points, self.values = points, values
-        self._weights = weight_matrix(points)
-        target = self._weigh(values)
-        self.norm = float(linalg.norm(target))
-        self._target = target / self.norm
-        spread = np.abs(self._weights * (values / self.norm))
-        self.noise = _EPSILON * float(np.linalg.norm(spread))  # the mismatch due to rounding
 
-    def _weigh(self, columns: Array) -> Array:
-        weighted = self._weights @ columns
-        return np.concatenate([weighted.real, weighted.imag])
+class PoleProblem(ABC):
+    """A least-squares problem in the denominators alone, since the numerators follow from them."""
 
+    points: Array  # in the right half-plane; no pole strays far beyond their mirror images
+    noise: float  # the mismatch due to rounding
+
+    @abstractmethod
     def linearise(self, b: Array) -> tuple[Array, Array, Array]:
-        """The best a for this b, the residual, and its Golub-Pereyra Jacobian in log b."""
-        basis = fraction_basis(b, self.points)
-        columns = self._weigh(basis)
-        scales = np.linalg.norm(columns, axis=0)
-        left, singular, right = linalg.svd(
-            columns / scales, full_matrices=False, lapack_driver="gesvd"
-        )
-        kept = singular > 10 * _EPSILON * singular[0]
-        left, inverse = left[:, kept], right[kept] / singular[kept, None] / scales
-        coordinates = left.T @ self._target
-        a, residual = coordinates @ inverse, self._target - left @ coordinates
+        """The best a for this b, the residual, and its Jacobian in log b."""
 
-        # By log b[k], each column has the derivative -column * rates[:, k], up to their span.
-        rates = plain_fractions(b, self.points) * b
-        moved = self._weigh(rates * (basis @ a)[:, None])
-        count = len(self.points)
-        pulled = (residual[:count] - 1j * residual[count:]) @ self._weights
-        turned = ((basis.T * pulled) @ rates).real
-        return a * self.norm, residual, moved + left @ (inverse @ turned - left.T @ moved)
-
-    def fit(self, poles: Array, steps: int) -> Fit:
+    def fit(self, poles: Array, steps: int, least_gain: float = 1e-8, polish: bool = True) -> Fit:
         """Descend from `poles`. Optimising log b keeps b positive, and so the model stable."""
         lower, upper = self._bounds(len(poles))
         start = np.log(coefficients_of(poles).clip(np.exp(lower + 1), np.exp(upper - 1)))
@@ -93,7 +70,7 @@ class ProjectedProblem:
                 np.zeros(len(start)),
                 lambda step: at(step)[2],
                 x_scale=scales,
-                ftol=1e-8,
+                ftol=least_gain,
                 xtol=1e-12,
                 gtol=None,
                 max_nfev=steps,
@@ -101,7 +78,7 @@ class ProjectedProblem:
         step = found.x
         newton, slope = _gauss_newton(*at(step)[1:])
         # Near the minimum, rounding hides the fall of the mismatch, but not that of its slope.
-        for _ in range(steps if slope < _NEAR * np.linalg.norm(at(step)[1]) else 0):
+        for _ in range(steps if polish and slope < _NEAR * np.linalg.norm(at(step)[1]) else 0):
             _, residual, jacobian = at(step + newton)
             following, lower_slope = _gauss_newton(residual, jacobian)
             rise = np.linalg.norm(residual) - np.linalg.norm(at(step)[1])
@@ -110,6 +87,54 @@ class ProjectedProblem:
             step, newton, slope = step + newton, following, lower_slope
         a, residual, _ = at(step)
         return Fit(PartialFractions(a, coefficients(step)), float(np.linalg.norm(residual)), slope)
+
+    def _bounds(self, order: int) -> tuple[Array, Array]:
+        powers = np.ones(order)
+        powers[:-1:2] = 2
+        low, high = self.points.real.min() / _REACH, np.abs(self.points).max() * _REACH
+        return powers * np.log(low), powers * np.log(high)
+
+
+class ProjectedProblem(PoleProblem):
+    """Minimise the projected H2 error, given H at points that include their conjugates."""
+
+    def __init__(self, points: Array, values: Array) -> None:
+        self.points, self.values = points, values
+        self._weights = weight_matrix(points)
+        target = self._weigh(values)
+        self.norm = float(linalg.norm(target))
+        self._target = target / self.norm
+        spread = np.abs(self._weights * (values / self.norm))
+        self.noise = _EPSILON * float(np.linalg.norm(spread))
+
+    def _weigh(self, columns: Array) -> Array:
+        weighted = self._weights @ columns
+        return np.concatenate([weighted.real, weighted.imag])
+
+    def linearise(self, b: Array) -> tuple[Array, Array, Array]:
+        """The Jacobian is Golub and Pereyra's."""
+        basis = fraction_basis(b, self.points)
+        columns = self._weigh(basis)
+        scales = np.linalg.norm(columns, axis=0)
+        left, singular, right = linalg.svd(
+            columns / scales, full_matrices=False, lapack_driver="gesvd"
+        )
+        kept = singular > 10 * _EPSILON * singular[0]
+        left, inverse = left[:, kept], right[kept] / singular[kept, None] / scales
+        coordinates = left.T @ self._target
+        a, residual = coordinates @ inverse, self._target - left @ coordinates
+
+        # By log b[k], each column has the derivative -column * rates[:, k], up to their span.
+        rates = plain_fractions(b, self.points) * b
+        moved = self._weigh(rates * (basis @ a)[:, None])
+        count = len(self.points)
+        pulled = (residual[:count] - 1j * residual[count:]) @ self._weights
+        turned = ((basis.T * pulled) @ rates).real
+        return a * self.norm, residual, moved + left @ (inverse @ turned - left.T @ moved)
+
+    def error(self, model: PartialFractions) -> float:
+        """The part of the model's H2 error that the samples see."""
+        return float(linalg.norm(self._weigh(self.values - model(self.points))))
 
     def relocated(self, b: Array) -> Array:
         """The poles after one step of vector fitting, which is exact for an H of this order.
@@ -124,12 +149,6 @@ class ProjectedProblem:
         poles: Array = linalg.eigvals(matrix - np.outer(inputs, solution[len(b) :]))
         return padded(poles[poles != 0], len(b), self.points)
 
-    def _bounds(self, order: int) -> tuple[Array, Array]:
-        powers = np.ones(order)
-        powers[:-1:2] = 2
-        low, high = self.points.real.min() / _REACH, np.abs(self.points).max() * _REACH
-        return powers * np.log(low), powers * np.log(high)
-
 
 def _gauss_newton(residual: Array, jacobian: Array) -> tuple[Array, float]:
     """The step, and the norm of the residual's part in the Jacobian's range."""
@@ -141,8 +160,7 @@ def _gauss_newton(residual: Array, jacobian: Array) -> tuple[Array, float]:
 def aaa(points: Array, values: Array, order: int) -> tuple[Array, Array]:
     """At most `order` poles of the samples' AAA approximation, and their relative residues."""
     centre = np.median(np.abs(points))
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         scaled = values / np.abs(values).max()
         try:
             found = AAA(points / centre, scaled, max_terms=order + 1, rtol=1e-14, clean_up=False)

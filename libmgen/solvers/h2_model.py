@@ -28,7 +28,7 @@ class PartialFractions:
 
     def terms(self) -> list[tuple[list[float], list[float]]]:
         """Each fraction's numerator and denominator, by ascending powers of s."""
-        tops, b = (self.a * _gains(self.b)).tolist(), self.b.tolist()
+        tops, b = (self.a * gains(self.b)).tolist(), self.b.tolist()
         return [(tops[k : k + 2], [*b[k : k + 2], 1.0]) for k in range(0, len(b), 2)]
 
     def poles(self) -> Array:
@@ -79,12 +79,12 @@ def fraction_basis(b: Array, points: Array) -> Array:
     basis = plain_fractions(b, points)
     all_pass = np.cumprod(1 - 2 * b[1::2] * basis[:, 1::2], axis=1)
     basis[:, 2:] *= all_pass.repeat(2, axis=1)[:, : max(len(b) - 2, 0)]
-    return np.asarray(basis * _gains(b))
+    return np.asarray(basis * gains(b))
 
 
 def realisation(b: Array) -> tuple[Array, Array]:
     """The block lower triangular A and the vector v for which (sI - A)^-1 v is that basis."""
-    inputs = _gains(b)
+    inputs = gains(b)
     inputs[:-1:2] = 0
     matrix = np.tril(-np.outer(inputs, inputs))
     np.fill_diagonal(matrix, np.where(inputs, -b, 0))
@@ -93,10 +93,11 @@ def realisation(b: Array) -> tuple[Array, Array]:
     return matrix + 0.0, inputs
 
 
-def _gains(b: Array) -> Array:
-    gains: Array = np.sqrt(2 * b)
-    gains[:-1:2] *= np.sqrt(b[1::2])
-    return gains
+def gains(b: Array) -> Array:
+    """The factors that give the plain fractions a norm of 1."""
+    factors: Array = np.sqrt(2 * b)
+    factors[:-1:2] *= np.sqrt(b[1::2])
+    return factors
 
 
 def poles_of(b: Array) -> Array:
@@ -150,23 +151,31 @@ class Triangular:
         triangle, basis = linalg.rsf2csf(*linalg.schur(balanced))
         return cls(triangle, basis.conj().T @ (inputs / scales), (outputs * scales) @ basis)
 
+    def gramian_factor(self) -> Array:
+        """Z, with Z Z* the Gramian of the inputs of this stable system, by Hammarling's method.
+
+        Its columns expand the state in the orthonormal rational functions of the poles.
+        """
+        shifted = np.array(-self.matrix, complex, order="F")
+        poles, inputs = self.matrix.diagonal(), self.inputs
+        factor = np.zeros_like(shifted)
+        for k in reversed(range(len(poles))):
+            np.fill_diagonal(shifted, -poles[k].conjugate() - poles)
+            # LAPACK reads the leading block in place.
+            state, _ = linalg.lapack.ztrtrs(shifted[:, : k + 1], inputs[: k + 1])
+            factor[: k + 1, k] = np.sqrt(-2 * poles[k].real) * state
+            inputs = inputs[: k + 1] + 2 * poles[k].real * state
+        return factor
+
     def norm_and_distance(self, other: "Triangular") -> tuple[float, float]:
         """This stable system's H2 norm, and that of its difference from `other`.
 
-        Both are expanded in the orthonormal rational functions of their poles, as in Hammarling's
-        method. A Gramian would lose half of the digits of a small distance.
+        The Gramian itself would lose half of the digits of a small distance.
         """
-        shifted = -np.asfortranarray(linalg.block_diag(self.matrix, other.matrix))
-        poles = -shifted.diagonal()
-        inputs = np.concatenate([self.inputs, other.inputs])
         outputs = np.array(
             [np.concatenate([self.outputs, sign * other.outputs]) for sign in (0, -1)]
         )
-        expansion = np.zeros((2, len(poles)), complex)
-        for k in reversed(range(len(poles))):
-            np.fill_diagonal(shifted, -poles[k].conjugate() - poles)
-            block = shifted[: k + 1, : k + 1]
-            state = linalg.solve_triangular(block, inputs[: k + 1], check_finite=False)
-            expansion[:, k] = np.sqrt(-2 * poles[k].real) * (outputs[:, : k + 1] @ state)
-            inputs = inputs[: k + 1] + 2 * poles[k].real * state
+        matrix = linalg.block_diag(self.matrix, other.matrix)
+        both = Triangular(matrix, np.concatenate([self.inputs, other.inputs]), outputs[1])
+        expansion = outputs @ both.gramian_factor()
         return float(linalg.norm(expansion[0])), float(linalg.norm(expansion[1]))

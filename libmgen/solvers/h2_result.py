@@ -25,7 +25,7 @@ class H2Result(Displayed):
     """
 
     _shown = ("order", "relative_error", "evaluations", "stop")
-    _details = ("norm", "error", "projected_error", "optimality")
+    _details = ("norm", "error", "projected_error", "optimality", "start")
 
     _fractions: PartialFractions = field(repr=False)
     feedthrough: float
@@ -39,6 +39,7 @@ class H2Result(Displayed):
     samples: Array = field(repr=False)
     history: tuple[tuple[int, float], ...] = field(repr=False)
     _response: Callable[[Array], Array] = field(repr=False)
+    start: str = "samples"  # of the descent that won; or "balanced", or a "lower" order
 
     def __call__(self, s: ArrayLike) -> Array:
         return self._fractions(s) + self.feedthrough

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import io, linalg, signal, sparse
 
-from libmgen.api.h2 import reduce_h2
+from libmgen import reduce_h2
 from libmgen.errors import InputError
 from libmgen.formula import parse_formula
 from libmgen.solvers.h2_fit import ProjectedProblem

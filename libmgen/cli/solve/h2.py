@@ -19,6 +19,7 @@ _VERDICTS = {
     "rounding": "the model changes by no more than rounding errors",
     "budget": "NOT converged; allow more with --max-evaluations",
 }
+_STARTS = {"balanced": "balanced truncation", "lower": "a lower order"}
 
 
 @click.command("h2", cls=FormulaCommand)
@@ -75,6 +76,7 @@ def _summary(result: "H2Result") -> dict[str, object]:
     conditions = result.meier_luenberger
     return {
         **{name: getattr(result, name) for name in names.split()},
+        "start": result.start,
         "meier_luenberger": conditions
         and dict(zip(("value", "slope"), json_numbers(conditions), strict=True)),
         "poles": json_numbers(result.poles().tolist()),
@@ -107,6 +109,8 @@ def _report(result: "H2Result", order: int) -> list[str]:
         ]
     if result.stop != "rounding":
         lines.append(f"  optimality        {result.optimality:.2g}")
+    if result.start in _STARTS:
+        lines.append(f"  started from      {_STARTS[result.start]}")
     if result.feedthrough:
         lines.append(f"  feedthrough       {result.feedthrough:.9g}")
     rows = zip(result.poles(), result.residues(), strict=True)
