@@ -1,6 +1,7 @@
 """The best rational function for a filter's pass and stop bands, in double precision."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -12,14 +13,15 @@ from libmgen.api._arguments import require_real
 from libmgen.api._degrees import Degrees, read_degrees
 from libmgen.errors import InputError
 from libmgen.formats import BINARY64
-from libmgen.formula import UNBOUNDED, DomainError, Formula, parse_formula, parse_interval
+from libmgen.formula import UNBOUNDED, DomainError, Formula, as_function, parse_interval
 from libmgen.solvers.bands import BandsResult, Method, separate_bands
-from libmgen.solvers.bands_problem import Band, Weight
+from libmgen.solvers.bands_problem import FAR, Band, Weight
 from libmgen.solvers.result import Array
 
 Interval = str | Sequence[str | float | Fraction]
 
 _SURVEY_REACH = 100  # how far into an infinite band, in sizes of the finite ends
+_REMEMBERED = 4096
 _NUDGE = Fraction(1, 2**400)
 
 
@@ -47,9 +49,10 @@ def bands(
     found = [*_read_bands(pass_bands, True), *_read_bands(stop_bands, False)]
     if callable(weight):
         return separate_bands(found, degrees, _sampler(weight), None, method, tolerance)
-    formula = parse_formula(str(weight))
+    formula = as_function(str(weight))
+    assert isinstance(formula, Formula)
     _survey(formula, found)
-    return separate_bands(found, degrees, _evaluator(formula), formula.text, method, tolerance)
+    return separate_bands(found, degrees, _evaluator(formula, found), formula, method, tolerance)
 
 
 def _read_bands(given: Any, passes: bool) -> list[Band]:
@@ -73,10 +76,14 @@ def _end(value: Fraction) -> float:
     return float(value)
 
 
+def _size(found: Sequence[Band]) -> float:
+    ends = [abs(end) for band in found for end in (band.lo, band.hi) if math.isfinite(end)]
+    return max(ends, default=0) or 1
+
+
 def _survey(weight: Formula, found: Sequence[Band]) -> None:
     """Refuses a pole, or a zero in a stop band, that could hide between the solver's points."""
-    ends = [abs(end) for band in found for end in (band.lo, band.hi) if math.isfinite(end)]
-    reach = _SURVEY_REACH * Fraction(max(ends, default=0) or 1)
+    reach = _SURVEY_REACH * Fraction(_size(found))
     for band in found:
         lo = Fraction(band.lo) if math.isfinite(band.lo) else -reach
         hi = Fraction(band.hi) if math.isfinite(band.hi) else reach
@@ -91,16 +98,20 @@ def _survey(weight: Formula, found: Sequence[Band]) -> None:
             raise InputError(f"the weight is 0 at x = {float(survey.zeros[0].x):.9g} in the {band}")
 
 
-def _evaluator(formula: Formula) -> Weight:
+def _evaluator(formula: Formula, found: Sequence[Band]) -> Weight:
     from libmgen.formula.reference import complex_function
 
     quick = complex_function(formula.text)
+    far = math.inf if formula.tree.constant else FAR * _size(found)
+    careful = functools.lru_cache(_REMEMBERED)(functools.partial(_limit, formula))
 
     def weight(points: Array) -> Array:
-        found = quick(points)
-        values: Array = found.real.copy()
-        for k in np.flatnonzero(~np.isfinite(found) | (found.imag != 0)):
-            limit = _limit(formula, float(points[k]))
+        rough = quick(points)
+        values: Array = rough.real.copy()
+        # Far out, doubles lose the phase of an oscillation, and differences cancel.
+        doubtful = ~np.isfinite(rough) | (rough.imag != 0) | (np.abs(points) > far)
+        for k in np.flatnonzero(doubtful):
+            limit = careful(float(points[k]))
             values[k] = math.inf if math.isnan(limit) and values[k] == math.inf else limit
         return values
 

@@ -1,8 +1,12 @@
 """Rational minimax approximation of samples, real or complex, in double precision."""
 
 import contextlib
+import functools
+import math
+import operator
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,9 +17,10 @@ from libmgen.api._arguments import Constant, require_real, require_whole
 from libmgen.api._degrees import Degrees, read_degrees
 from libmgen.errors import InputError
 from libmgen.formats import BINARY64
-from libmgen.formula import DomainError, Function, as_function, parse_interval
-from libmgen.formula.parser import read_formula
+from libmgen.formula import DomainError, Formula, Function, as_function, parse_interval
+from libmgen.formula.parser import Reading, read_formula
 from libmgen.solvers.lawson import LawsonResult, as_numbers, check_size, dual_lawson
+from libmgen.solvers.lawson_interval import Interval, on_interval
 from libmgen.solvers.result import Array
 from libmgen.solvers.sample_file import Samples, read_samples
 
@@ -23,6 +28,7 @@ Sampled = str | Callable[..., Any] | Function | ArrayLike
 
 _INTERVAL_NODES = 2001
 _CIRCLE_NODES = 2000
+_FINE_POINTS = 2**15
 
 
 def lawson(
@@ -38,6 +44,7 @@ def lawson(
     exponent: float = 1.0,
     tolerance: float = 1e-5,
     filter_below: float = 0.0,
+    continuum: bool | None = None,
 ) -> LawsonResult:
     """The rational function of type `degree` with the least largest error on a set of nodes.
 
@@ -48,6 +55,10 @@ def lawson(
 
     Each of at most `steps` steps multiplies a node's dual weight by its error to the power
     `exponent`, and drops the nodes under `filter_below`, until the gap is under `tolerance`.
+
+    With `on`, the error between the nodes is found too. `continuum` says whether to minimise that
+    instead, for a real formula. By default that is done if the default nodes miss so much of f
+    that a constant may be better.
     """
     degrees = read_degrees(degree)
     require_whole(steps=steps)
@@ -73,7 +84,8 @@ def lawson(
         with np.errstate(all="ignore"):
             error_weights = 1 / np.abs(np.prod(divisors, axis=0))
         _require_finite(error_weights, samples.nodes, "the error's divisor is 0")
-    return dual_lawson(
+    solve = functools.partial(
+        dual_lawson,
         samples.nodes,
         samples.values,
         degrees,
@@ -83,6 +95,65 @@ def lawson(
         tolerance=tolerance,
         filter_below=filter_below,
     )
+    sources = [source] if weight is None else [source, weight]
+    formulas = _real_formulas(sources) if on is not None and np.isrealobj(samples.nodes) else []
+    if continuum and not formulas:
+        raise InputError("--continuum needs a real formula, and --on LO:HI")
+    found = solve()
+    if on is None or not all(isinstance(s, str | Function) or callable(s) for s in sources):
+        return found
+    if _has_stray_pole(found, source):
+        found = solve(pole_free=True)
+    if not formulas:
+        return replace(found, continuum_error=_sampled_error(found, source, weight, error))
+    trees = [formula.tree for formula in formulas[error != "relative" :]]
+    divisor = Formula(functools.reduce(operator.mul, trees)) if trees else None
+    problem = Interval(formulas[0], divisor, *map(Fraction, samples.nodes[[0, -1]].tolist()))
+    if continuum is None and nodes is not None:
+        continuum = False
+    return on_interval(problem, found, continuum, tolerance)
+
+
+def _real_formulas(sources: Sequence[Any]) -> list[Formula]:
+    """All of them, or none if one is no real formula."""
+    try:
+        found = [as_function(each) if isinstance(each, str) else each for each in sources]
+    except InputError:
+        return []
+    return found if all(isinstance(each, Formula) for each in found) else []
+
+
+def _has_stray_pole(found: LawsonResult, source: Any) -> bool:
+    """Whether there are poles between the nodes, and f is tame at them all."""
+    if not len(poles := found.poles_between_nodes()):
+        return False
+    try:
+        return bool(np.abs(_values(source, poles)).max() <= 2 * np.abs(found.values).max())
+    except (InputError, ArithmeticError, ValueError):
+        return False
+
+
+def _sampled_error(found: LawsonResult, source: Any, weight: Any, error: str) -> float:
+    """The largest on the nodes, between them, and beside each pole."""
+    if len(found.poles_between_nodes()):
+        return math.inf
+    nodes, poles = found.nodes, found.poles()
+    parts = max(_FINE_POINTS // len(nodes), 2)
+    shares = np.arange(1, parts) / parts
+    if np.iscomplexobj(nodes):
+        between = np.outer(nodes, np.exp(2j * np.pi * shares / len(nodes)))
+        points = np.append(between, np.exp(1j * np.angle(poles)))
+    else:
+        between = nodes[:-1, None] + np.outer(np.diff(nodes), shares)
+        points = np.append(between, poles.real.clip(nodes[0], nodes[-1]))
+    try:
+        values = _values(source, points)
+        divisors = 1 if weight is None else _values(weight, points)
+    except (InputError, ArithmeticError, ValueError):
+        return math.inf
+    with np.errstate(all="ignore"):
+        sizes = np.abs((values - found(points)) / divisors / (values if error == "relative" else 1))
+    return max(found.error, float(np.where(np.isnan(sizes), math.inf, sizes).max()))
 
 
 def _is_file(source: str, on: object, nodes: object) -> bool:
@@ -122,14 +193,10 @@ def _nodes(
 
 
 def _evaluate(source: Sampled, points: Array, name: str) -> Array:
-    if isinstance(source, str | Function):
-        values = _evaluate_formula(source, points, "formula" if name == "f" else "weight")
-    elif callable(source):
-        with np.errstate(all="ignore"):
-            try:
-                values = np.broadcast_to(np.asarray(source(points), complex), points.shape)
-            except (TypeError, ValueError):  # it takes one number at a time
-                values = np.array([complex(source(point)) for point in points.tolist()])
+    if isinstance(source, str):
+        _read(source, points).show("formula" if name == "f" else "weight")
+    if isinstance(source, str | Function) or callable(source):
+        values = _values(source, points)
     else:
         values = as_numbers(source, "value")
         if len(values) != len(points):
@@ -138,21 +205,27 @@ def _evaluate(source: Sampled, points: Array, name: str) -> Array:
     return values
 
 
-def _evaluate_formula(formula: str | Function, points: Array, role: str) -> Array:
-    real = not points.imag.any()
-    if isinstance(formula, str):
+def _read(formula: str, points: Array) -> Reading:
+    try:
+        return read_formula(formula, imaginary=bool(points.imag.any()))
+    except InputError as error:
         try:
-            reading = read_formula(formula, imaginary=not real)
-        except InputError as error:
-            try:
-                reading, real = read_formula(formula, imaginary=True), False
-            except InputError:
-                raise error from None
-        reading.show(role)
-    if real:
-        function = as_function(formula)
+            return read_formula(formula, imaginary=True)
+        except InputError:
+            raise error from None
+
+
+def _values(source: str | Function | Callable[..., Any], points: Array) -> Array:
+    if isinstance(source, str | Function):
+        if points.imag.any() or (isinstance(source, str) and not _real_formulas([source])):
+            return _evaluate_complex(str(source), points)
+        function = as_function(source)
         return np.array([_real_value(function, point) for point in points.real.tolist()])
-    return _evaluate_complex(str(formula), points)
+    with np.errstate(all="ignore"):
+        try:
+            return np.broadcast_to(np.asarray(source(points), complex), points.shape)
+        except (TypeError, ValueError):  # it takes one number at a time
+            return np.array([complex(source(point)) for point in points.tolist()])
 
 
 def _real_value(function: Function, point: float) -> float:

@@ -87,3 +87,18 @@ class ArnoldiPolynomial:
             column = self.hessenberg[:, k]
             rows[k + 1] = (multiply(rows[k]) - column[: k + 1] @ rows[: k + 1]) / column[k + 1]
         return rows
+
+
+def with_roots(roots: Array, gain: complex, real: bool) -> ArnoldiPolynomial:
+    """The product of z - root as a recurrence, which is real if the roots pair up."""
+    if real:
+        roots = np.r_[roots[roots.imag == 0], np.repeat(roots[roots.imag > 0], 2)]
+    count = len(roots)
+    hessenberg = np.eye(count + 1, count, -1, float if real else complex)
+    hessenberg[range(count), range(count)] = roots.real if real else roots
+    if real:
+        for k in np.flatnonzero(roots.imag)[::2]:
+            hessenberg[k, k + 1] = -(roots[k].imag ** 2)
+    coefficients = np.zeros(count + 1, hessenberg.dtype)
+    coefficients[-1] = gain.real if real else gain
+    return ArnoldiPolynomial(hessenberg, coefficients)

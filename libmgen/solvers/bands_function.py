@@ -218,6 +218,7 @@ class ClassOptimum:
     best: Candidate
     lower_bound: float
     iterations: int
+    proved: bool = False  # whether enclosures bound the deviation on the continuum
 
     @property
     def deviation(self) -> float:

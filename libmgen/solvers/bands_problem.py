@@ -14,10 +14,13 @@ Weight = Callable[[Array], Array]
 
 MAX_DEGREE = 40
 MAX_BANDS = 16
+FAR = 2.0**16  # in sizes of the finite ends; beyond it a weight may be slow to evaluate
 
 # An infinite band is searched this many spans out; a root beyond the horizon is at infinity.
 _REACH = 2.0**60
 _HORIZON = 2.0**40
+_GROWTH_BITS = 24
+_GROWTH_DOUBT = 0.02
 _LARGEST_END = 1e100
 _LEAST_WIDTH = 1e-11  # of a band or a gap, against the size of its ends
 _LOG_LIMIT = 700.0
@@ -169,13 +172,22 @@ def _excess(bands: Sequence[Band], weight: Weight, reach: float) -> tuple[float,
             )
     least, most = -math.inf, math.inf
     for band, far in outer:
-        logs = _log_weight(weight, np.array([far / 2, far]))
-        if abs(logs[1]) == _LOG_LIMIT:
-            growth = math.copysign(1e6, logs[1])
-        else:
-            growth = round(float(logs[1] - logs[0]) / math.log(2), 6)
+        growth = _growth(weight, far, band.passes)
         if band.passes:
             most = min(most, math.floor(-growth))
         else:
             least = max(least, math.ceil(-growth))
     return least, most
+
+
+def _growth(weight: Weight, far: float, passes: bool) -> float:
+    """The power of x with which the weight's worst values go; it may oscillate between them."""
+    window = np.geomspace(0.5, 1, 200)
+    worst = np.max if passes else np.min
+    near_log, far_log = (
+        float(worst(_log_weight(weight, x * window))) for x in (far / 2.0**_GROWTH_BITS, far)
+    )
+    if abs(far_log) == _LOG_LIMIT:
+        return math.copysign(1e6, far_log)
+    growth = (far_log - near_log) / (_GROWTH_BITS * math.log(2))
+    return round(growth) if abs(growth - round(growth)) < _GROWTH_DOUBT else growth

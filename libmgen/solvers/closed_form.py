@@ -60,12 +60,16 @@ def factored_powers(polynomial: arb_poly, shift: float = 0.0) -> Factored:
     return Factored(next(c for c in reversed(powers) if c), tuple(roots))
 
 
+def rounded_gain(top: Factored, bottom: Factored) -> Fraction:
+    """The quotient's gain, with a double's digits but without its limits of range."""
+    gain = top.gain / bottom.gain
+    with arb_precision(53):
+        return to_fraction(arb(fmpq(gain.numerator, gain.denominator)))
+
+
 def quotient_formula(top: Factored, bottom: Factored | None = None) -> str:
     bottom = bottom or Factored(Fraction(1))
-    gain = top.gain / bottom.gain
-    with arb_precision(53):  # a double's digits without its limits of range
-        gain = to_fraction(arb(fmpq(gain.numerator, gain.denominator)))
-    text = "*".join([literal(gain), *_factors(top.roots)])
+    text = "*".join([literal(rounded_gain(top, bottom)), *_factors(top.roots)])
     below = _factors(bottom.roots)
     if len(below) > 1:
         return f"{text}/({'*'.join(below)})"

@@ -5,15 +5,17 @@ and Lawson's iteration", Algorithm 1.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from libmgen.errors import InputError
-from libmgen.solvers.arnoldi import ArnoldiPolynomial
+from libmgen.solvers.arnoldi import ArnoldiPolynomial, with_roots
 from libmgen.solvers.closed_form import factored, quotient_formula
 from libmgen.solvers.dual import DualPoint, dual_point
+from libmgen.solvers.lower_types import Type, search_lower_types
 from libmgen.solvers.result import Array, MinimaxResult
 
 MAX_DEGREE = 200
@@ -24,6 +26,10 @@ MAX_BASIS_ENTRIES = 20_000_000
 _NOISE = 8 * float(np.finfo(float).eps)
 _STRAY_GAP = 0.75
 _SETTLING_STEPS = 20
+_ELLIPSES = 300
+# The work allowed for lower types: all those under 10/10 on 2001 nodes, or else a few runs.
+_LEAST_WORK = 3.5e8
+_WORK_FACTOR = 3
 _LEAST_WEIGHT = 1e-280  # keeps the squares of the basis entries from underflowing
 
 
@@ -33,9 +39,13 @@ class LawsonResult(MinimaxResult):
 
     `error` is its largest weighted error over all the nodes. `converged` is Ruttan's check: the
     duality gap has closed to the tolerance, so the function is a global optimum to that tolerance.
+
+    On an interval or the circle, `continuum_error` covers the points between the nodes too. If
+    `continuum`, that is what was minimised, and `error` and `lower_bound` refer to all points.
     """
 
-    _shown = ("degrees", "error", "lower_bound", "converged")
+    _shown = ("degrees", "error", "continuum_error", "lower_bound", "converged")
+    _details = ("proved", "iterations")
 
     degrees: tuple[int, int]
     numerator: ArnoldiPolynomial
@@ -45,6 +55,9 @@ class LawsonResult(MinimaxResult):
     error_weights: Array | None
     weights: Array  # the dual variables behind `lower_bound`; 0 at a filtered node
     history: tuple[tuple[float, float], ...]  # lower bound and error at each step
+    continuum_error: float | None = None
+    proved: bool = False  # `continuum_error`; otherwise it is sampled
+    continuum: bool = False
 
     def __call__(self, points: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
@@ -54,6 +67,12 @@ class LawsonResult(MinimaxResult):
     def formula(self) -> str:
         """The function as `build` reads it; an InputError if it is complex."""
         return quotient_formula(factored(self.numerator), factored(self.denominator))
+
+    @property
+    def size(self) -> float:
+        """The largest weighted value at the nodes."""
+        weights = 1 if self.error_weights is None else self.error_weights
+        return float(np.abs(self.values * weights).max())
 
     def errors(self) -> Array:
         """The weighted f - p/q at the nodes."""
@@ -68,12 +87,7 @@ class LawsonResult(MinimaxResult):
 
     def poles_between_nodes(self) -> Array:
         """The real poles within the range of real nodes, which the samples cannot see."""
-        poles = self.poles()
-        if np.iscomplexobj(self.nodes):
-            return np.zeros(0)
-        inside = (self.nodes.min() < poles.real) & (poles.real < self.nodes.max())
-        real: Array = poles.real[inside & (poles.imag == 0)]
-        return real
+        return _roots_between(self.denominator, self.nodes)
 
     def monomials(self) -> tuple[Array, Array]:
         """The coefficients of 1, x, x^2... in p and q; at a high degree they lose accuracy."""
@@ -97,6 +111,7 @@ def dual_lawson(
     exponent: float = 1.0,
     tolerance: float = 1e-5,
     filter_below: float = 0.0,
+    pole_free: bool = False,
 ) -> LawsonResult:
     """Minimise the largest of error_weights * |values - p/q| over the nodes.
 
@@ -104,25 +119,109 @@ def dual_lawson(
     its error to the power `exponent`, and drops the nodes whose weight is under `filter_below`.
     The exponent shrinks whenever a step lowers the dual. The iteration ends when the
     relative duality gap is under `tolerance`. The result holds the least error and the greatest
-    lower bound that were met.
+    lower bound that were met, unless a lower type has a smaller error. With `pole_free`, a
+    function that has a pole between real nodes does not count.
     """
     _check_settings(degrees, steps, exponent, tolerance, filter_below)
     x, given = as_numbers(nodes, "node"), as_numbers(values, "value")
     given_weights = None if error_weights is None else as_numbers(error_weights, "weight")
     _check_samples(x, given, given_weights, degrees)
 
-    def run(trial: tuple[int, int]) -> LawsonResult:
-        return _iterate(x, given, given_weights, trial, steps, exponent, tolerance, filter_below)
+    def run(trial: Type, enough: float = math.inf) -> LawsonResult:
+        settings = steps, exponent, tolerance, filter_below
+        return _iterate(x, given, given_weights, trial, *settings, pole_free, enough)
 
-    best = run(degrees)
-    # Near a degenerate type the iteration hops between solutions with a stray pole.
+    return _with_lower_types(run(degrees), run, tolerance)
+
+
+def rough_lawson(x: Array, f: Array, s: Array, degrees: Type, steps: int) -> LawsonResult:
+    """A start for an exchange, which spends little on lower types."""
+    x, f, s = as_numbers(x, "node"), as_numbers(f, "value"), as_numbers(s, "weight")
+    _check_samples(x, f, s, degrees)
+    best = _iterate(x, f, s, degrees, steps)
     for drop in range(1, min(*degrees, 2) + 1):
         if best.converged or best.gap < _STRAY_GAP or best.iterations < _SETTLING_STEPS:
             break
-        best = _with_better_fit(best, run((degrees[0] - drop, degrees[1] - drop)))
+        lower = degrees[0] - drop, degrees[1] - drop
+        best = _with_better_fit(best, _iterate(x, f, s, lower, steps))
     if best.error == math.inf:  # every step put a pole on a node, and a polynomial has none
-        best = _with_better_fit(best, run((degrees[0], 0)))
+        best = _with_better_fit(best, _iterate(x, f, s, (degrees[0], 0), steps))
     return best
+
+
+def _with_lower_types(
+    best: LawsonResult, run: Callable[[Type, float], LawsonResult], tolerance: float
+) -> LawsonResult:
+    """Near a degenerate type the iteration hops between stray poles, and a lower type wins."""
+    x, s = best.nodes, best.error_weights
+    noise = _NOISE * best.size
+    if best.error > constant_floor(best):
+        best = _with_better_fit(best, _best_constant(best))
+
+    def cost(trial: Type) -> float:
+        """Of one step, roughly."""
+        return (len(x) + 1000) * (sum(trial) + 6) * (1 + sum(trial) / 64)
+
+    work = max(_LEAST_WORK, _WORK_FACTOR * cost(best.degrees) * (best.iterations + 1))
+    # Any weights bound a type from below, and those of the highest are often good enough.
+    unit = _magnitude(best.values)
+    weight_unit = 1.0 if s is None else _magnitude(s)
+    scaled = x, best.values / unit, best.weights
+
+    def attempt(trial: Type) -> bool:
+        nonlocal best, work
+        if best.error <= 4 * noise or work <= 0:
+            return True
+        work -= cost(trial)
+        point = _dual_on(*scaled, trial, None if s is None else s / weight_unit)
+        if math.sqrt(point.value) * unit * weight_unit >= best.error:
+            return True
+        found = run(trial, best.error)
+        work -= cost(trial) * (found.iterations + 1)
+        best = _with_better_fit(best, found)
+        return found.lower_bound + 2 * noise >= best.error
+
+    search_lower_types(best.degrees, attempt)
+    # With the work spent, a few types must stand for the rest.
+    trial = best.degrees
+    while work <= 0 and any(trial) and best.error > 4 * noise:
+        trial = trial[0] * 4 // 5, trial[1] * 4 // 5
+        best = _with_better_fit(best, run(trial, best.error))
+    return replace(best, converged=best.error * (1 - tolerance) <= best.lower_bound + 2 * noise)
+
+
+def constant_floor(like: LawsonResult) -> float:
+    """An error that no constant gets under on the same samples."""
+    f, s = like.values, np.ones(len(like.values))
+    s = s if like.error_weights is None else like.error_weights
+    k, floor = int(s.argmax()), 0.0
+    for _ in range(4):
+        # The least error on node k and one other.
+        errors = np.abs(f / 2 - f[k] / 2) * (2 / (1 / s + 1 / s[k]))
+        k, floor = int(errors.argmax()), float(errors.max())
+    return floor
+
+
+def _best_constant(like: LawsonResult) -> LawsonResult:
+    """The constant with the least error on the same samples, by the ellipsoid method."""
+    unit = _magnitude(like.values)
+    f, s = like.values / unit, 1.0 if like.error_weights is None else like.error_weights
+    real = not np.iscomplexobj(f)
+    best, least = 0j, float((np.abs(f) * s).max())
+    centre, axes = complex(f[np.argmax(s)]), 6 * np.eye(2)
+    for _ in range(_ELLIPSES // 3 if real else _ELLIPSES):
+        sizes = np.abs(f - (centre.real if real else centre)) * s
+        if (size := float(sizes.max())) < least:
+            best, least = centre, size
+        pull = f[sizes.argmax()] - centre
+        along = axes.T @ [pull.real, pull.imag]
+        if not (length := np.linalg.norm(along)):
+            break
+        step = axes @ along / length
+        centre += complex(*step) / 3
+        axes = math.sqrt(4 / 3) * axes + (2 / 3 - math.sqrt(4 / 3)) * np.outer(step, along / length)
+    top, bottom = (with_roots(np.zeros(0), gain, real) for gain in (best * unit, 1))
+    return replace(like, error=least * unit, numerator=top, denominator=bottom)
 
 
 def _with_better_fit(best: LawsonResult, lower_type: LawsonResult) -> LawsonResult:
@@ -136,16 +235,19 @@ def _iterate(
     x: Array,
     given: Array,
     given_weights: Array | None,
-    degrees: tuple[int, int],
+    degrees: Type,
     steps: int,
-    exponent: float,
-    tolerance: float,
-    filter_below: float,
+    exponent: float = 1.0,
+    tolerance: float = 1e-5,
+    filter_below: float = 0.0,
+    pole_free: bool = False,
+    enough: float = math.inf,
 ) -> LawsonResult:
+    """The iteration for one type, on checked samples. It ends at a lower bound of `enough`."""
     # Powers of two keep squares in range and change no digit.
     value_unit = _magnitude(given)
     weight_unit = 1.0 if given_weights is None else _magnitude(given_weights)
-    f = given / value_unit
+    unit, f = value_unit * weight_unit, given / value_unit
     s = None if given_weights is None else given_weights / weight_unit
     noise = _NOISE * float(np.abs(f if s is None else f * s).max())
 
@@ -161,11 +263,14 @@ def _iterate(
         step_lower = max(math.sqrt(point.value) - noise, 0.0)
         fell = bool(history) and step_lower < history[-1][0] - noise
         history.append((step_lower, step_error))
+        if pole_free and step_error < error and len(_roots_between(point.denominator, x)):
+            step_error = math.inf
         if best is None or step_error < error:
             best, error = (point.numerator, point.denominator), step_error
         if step_lower > lower:
             best_weights, lower = weights, step_lower
-        if converged := error * (1 - tolerance) <= lower + 2 * noise:
+        converged = error * (1 - tolerance) <= lower + 2 * noise
+        if converged or lower * unit > enough:
             break
         # The iteration overshoots in a swing of period two, which half a step cancels.
         power = exponent / 2 if fell else exponent
@@ -175,7 +280,6 @@ def _iterate(
         if np.count_nonzero(weights) < sum(degrees) + 2:
             break
     assert best is not None
-    unit = value_unit * weight_unit
     return LawsonResult(
         error=error * unit,
         lower_bound=lower * unit,
@@ -190,6 +294,15 @@ def _iterate(
         weights=best_weights,
         history=tuple((low * unit, high * unit) for low, high in history),
     )
+
+
+def _roots_between(polynomial: ArnoldiPolynomial, nodes: Array) -> Array:
+    if np.iscomplexobj(nodes):
+        return np.zeros(0)
+    roots = polynomial.roots()
+    inside = (nodes.min() < roots.real) & (roots.real < nodes.max())
+    real: Array = roots.real[inside & (roots.imag == 0)]
+    return real
 
 
 def _dual_on(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from libmgen.errors import InputError
-from libmgen.solvers.arnoldi import ArnoldiPolynomial
+from libmgen.solvers.arnoldi import ArnoldiPolynomial, with_roots
 from libmgen.solvers.closed_form import factored, quotient_formula
 from libmgen.solvers.matrix_basis import Operator, TraceBasis, make_operator, trace_basis
 from libmgen.solvers.matrix_sdp import dual_bound, largest_norm, minimise_norm
@@ -96,7 +96,7 @@ def chebyshev_polynomial(
         else:
             result = _annihilate(matrix, operator, basis, degree, normalization)
     if normalization == "gmres" and result.norm >= 1:  # GMRES can stagnate
-        one = _with_roots(np.zeros(0), 1.0, True)
+        one = with_roots(np.zeros(0), 1.0, True)
         lower = min(result.lower_bound, 1.0)
         result = replace(result, error=1.0, lower_bound=lower, polynomial=one)
     if not np.isfinite(result.polynomial.coefficients).all():
@@ -207,7 +207,7 @@ def _annihilate(
         converged=True,
         degree=degree,
         normalization=normalization,
-        polynomial=_with_roots(roots, gain, operator.real),
+        polynomial=with_roots(roots, gain, operator.real),
         eigenvalues=operator.eigenvalues,
         normal=operator.normal,
         note=note,
@@ -221,18 +221,3 @@ def _is_singular(matrix: Any, operator: Operator) -> bool:
         dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
         sizes = np.linalg.svd(dense, compute_uv=False)
     return bool(sizes.min() <= len(sizes) * _EPSILON * sizes.max())
-
-
-def _with_roots(roots: Array, gain: complex, real: bool) -> ArnoldiPolynomial:
-    """The product of z - root as a recurrence, which is real if the roots pair up."""
-    if real:
-        roots = np.r_[roots[roots.imag == 0], np.repeat(roots[roots.imag > 0], 2)]
-    count = len(roots)
-    hessenberg = np.eye(count + 1, count, -1, float if real else complex)
-    hessenberg[range(count), range(count)] = roots.real if real else roots
-    if real:
-        for k in np.flatnonzero(roots.imag)[::2]:
-            hessenberg[k, k + 1] = -(roots[k].imag ** 2)
-    coefficients = np.zeros(count + 1, hessenberg.dtype)
-    coefficients[-1] = gain.real if real else gain
-    return ArnoldiPolynomial(hessenberg, coefficients)

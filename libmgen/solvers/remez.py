@@ -18,7 +18,7 @@ from libmgen._exact import arb_precision, to_arb
 from libmgen.errors import LibmgenError
 from libmgen.solvers.correction import differential_correction
 from libmgen.solvers.extrema import Peak, alternating, find_peaks
-from libmgen.solvers.lawson import dual_lawson
+from libmgen.solvers.lawson import rough_lawson
 from libmgen.solvers.levelled import levelled
 from libmgen.solvers.midpoints import log2
 from libmgen.solvers.penalty import Penalty
@@ -196,9 +196,7 @@ class Remez:
         nodes, kept = np.unique(places, return_index=True)
         try:
             with np.errstate(all="ignore"):
-                found = dual_lawson(
-                    nodes, values[kept], degrees, error_weights=weights[kept], steps=steps
-                )
+                found = rough_lawson(nodes, values[kept], weights[kept], degrees, steps)
         except (LibmgenError, np.linalg.LinAlgError):
             return []
         if found.error < _LAWSON_FLOOR:

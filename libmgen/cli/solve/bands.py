@@ -75,6 +75,7 @@ def _class_summary(found: "SignClass") -> dict[str, object]:
     return {
         "signs": list(found.signs),
         "deviation": found.deviation,
+        "proved": found.proved,
         "lower_bound": found.lower_bound,
         "gain": json_real(found.gain),
         "zeros": json_numbers(found.zeros().tolist()),
@@ -90,6 +91,7 @@ def _report(result: "BandsResult") -> list[str]:
         f"type {m}/{n} on {len(result.bands)} bands, by {result.iterations} {result.method} steps",
         "",
         f"  deviation    {result.deviation:.7g}  ({decibels:.2f} dB)",
+        f"  evidence     {'proved' if result.proved else 'sampled'} on the whole of the bands",
         f"  lower bound  {result.lower_bound:.7g}",
         f"  gain         {result.classes[0].gain:.9g}",
     ]

@@ -1,5 +1,6 @@
 """libmgen solve lawson."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,13 +9,14 @@ import click
 from libmgen.cli._common import FormulaCommand, json_option, print_json
 from libmgen.cli._readings import readings
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
-from libmgen.cli.solve._output import json_bounds, json_numbers, number_text, root_lines
+from libmgen.cli.solve._output import json_bounds, json_numbers, json_real, number_text, root_lines
 from libmgen.cli.solve._plot import plot_option, plot_panels, plot_roots
 from libmgen.errors import InputError
 
 if TYPE_CHECKING:
     from libmgen.solvers.lawson import LawsonResult
 
+_ROUNDING = 1e-13
 _PLOT_REACH = 20  # in widths of the nodes
 
 
@@ -34,6 +36,11 @@ _PLOT_REACH = 20  # in widths of the nodes
 @click.option("--exponent", default=1.0, show_default=True, help="Less is slower and steadier.")
 @click.option("--tolerance", default=1e-5, show_default=True, help="Stop at this relative gap.")
 @click.option("--filter-below", default=0.0, help="Drop nodes of less dual weight, such as 1e-30.")
+@click.option(
+    "--continuum/--no-continuum",
+    default=None,
+    help="Minimise the error between the nodes too.  [default: if a constant may be better]",
+)
 @click.option("--at", metavar="X", multiple=True, help="Also evaluate the result here.")
 @plot_option
 @kernel_options(default_on=None)
@@ -86,6 +93,9 @@ def _summary(result: "LawsonResult") -> dict[str, object]:
         "nodes": len(result.nodes),
         "active_nodes": int((result.weights > 0).sum()),
         **json_bounds(result),
+        "continuum_error": result.continuum_error and json_real(result.continuum_error),
+        "proved": result.proved,
+        "continuum": result.continuum,
         "poles": json_numbers(result.poles().tolist()),
         "zeros": json_numbers(result.zeros().tolist()),
         "poles_between_nodes": result.poles_between_nodes().tolist(),
@@ -100,10 +110,15 @@ def _summary(result: "LawsonResult") -> dict[str, object]:
 def _report(result: "LawsonResult") -> list[str]:
     m, n = result.degrees
     verdict = "met: a global optimum" if result.converged else "not met yet; try more --steps"
-    lines = [
-        f"type {m}/{n} on {len(result.nodes)} nodes, after {result.iterations} steps",
-        "",
-        f"  error           {result.error:.5g}",
+    where = f"{len(result.nodes)} nodes, after {result.iterations} steps"
+    if result.continuum:
+        where, verdict = "the whole interval", verdict.partition(" yet")[0]
+    lines = [f"type {m}/{n} on {where}", "", f"  error           {result.error:.5g}"]
+    if (between := result.continuum_error) is not None:
+        evidence = "proved" if result.proved else "sampled"
+        size = f"{between:.5g} ({evidence})" if between < math.inf else "unbounded"
+        lines.append(f"  between nodes   {size}")
+    lines += [
         f"  lower bound     {result.lower_bound:.5g}",
         f"  duality gap     {result.gap:.3g}",
         f"  Ruttan's check  {verdict}",
@@ -111,6 +126,9 @@ def _report(result: "LawsonResult") -> list[str]:
     lines += root_lines("poles", result.poles()) + root_lines("zeros", result.zeros())
     for pole in result.poles_between_nodes():
         lines.append(f"warning: the pole at {pole:.9g} lies between the nodes")
+    if between is not None and 2 * result.error + _ROUNDING * result.size < between < math.inf:
+        advice = "--continuum or more --nodes" if result.proved else "more --nodes"
+        lines.append(f"warning: the error is much larger between the nodes; try {advice}")
     return lines
 
 
