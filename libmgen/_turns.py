@@ -8,7 +8,7 @@ import inspect
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from threading import get_ident
 from typing import Any
@@ -90,20 +90,6 @@ def has_turn() -> bool:
     return _flint.borrower == get_ident()
 
 
-def turn() -> AbstractContextManager[None]:
-    """Waits for the turn, unless this thread has it. So its holder must await no user of Arb."""
-    return nullcontext() if has_turn() else _new_turn()
-
-
-@contextmanager
-def _new_turn() -> Iterator[None]:
-    try:
-        _take(_FLINT_DEFAULTS)
-        yield
-    finally:
-        _leave()
-
-
 @contextmanager
 def turn_given_up() -> Iterator[None]:
     """Lets other threads work, while this one waits for a process or runs the caller's code."""
@@ -131,24 +117,40 @@ def _leave() -> dict[str, object]:
             _turn.release()
 
 
-@contextmanager
-def arb_precision(bits: int, terms: int | None = None) -> Iterator[None]:
-    """Set Arb's precision and series length, and give the caller's back afterwards."""
-    if not has_turn():
-        with _new_turn(), arb_precision(bits, terms):
-            yield
-        return
-    context = _flint.context
-    saved_bits, saved_terms = _PRECISION.__get__(context), _TERMS.__get__(context)
-    try:
-        _PRECISION.__set__(context, bits)
-        if terms is not None:
-            _TERMS.__set__(context, terms)
-        yield
-    finally:
-        if has_turn():
-            _PRECISION.__set__(context, saved_bits)
-            _TERMS.__set__(context, saved_terms)
+def arb_precision(bits: int, terms: int | None = None) -> AbstractContextManager[None]:
+    """Set Arb's precision and series length, and give the caller's back afterwards.
+
+    It waits for the turn, unless this thread has it. So the block must await no user of Arb.
+    """
+    return _Precision(bits, terms)
+
+
+class _Precision:
+    """Not a generator: an interrupt could leave one to be collected in the midst of later work."""
+
+    def __init__(self, bits: int, terms: int | None) -> None:
+        self._bits, self._terms = bits, terms
+
+    def __enter__(self) -> None:
+        context = _flint.context
+        self._outermost = not has_turn()
+        self._saved = _PRECISION.__get__(context), _TERMS.__get__(context)
+        try:
+            if self._outermost:
+                _take(_FLINT_DEFAULTS)
+            _PRECISION.__set__(context, self._bits)
+            if self._terms is not None:
+                _TERMS.__set__(context, self._terms)
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __exit__(self, *_: object) -> None:
+        if self._outermost:
+            _leave()
+        elif has_turn():
+            _PRECISION.__set__(_flint.context, self._saved[0])
+            _TERMS.__set__(_flint.context, self._saved[1])
 
 
 def default_precision() -> AbstractContextManager[None]:
@@ -158,7 +160,7 @@ def default_precision() -> AbstractContextManager[None]:
 @contextmanager
 def mpmath_precision(bits: int) -> Iterator[None]:
     """For a call to the user's function, which reads mpmath.mp. What it sets does not last."""
-    with turn(), arb_precision(_PRECISION.__get__(_flint.context)):
+    with arb_precision(flint.ctx.prec):
         settings = _mpmath()
         if settings.borrower:
             with settings.context.workprec(bits):

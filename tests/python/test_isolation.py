@@ -237,6 +237,15 @@ def test_an_interrupted_wait_disturbs_nobody():
     assert libmgen.fit_polynomial(mpmath.exp, "0:1", 3).coefficients == expected
 
 
+def test_a_block_that_an_interrupt_left_open_has_no_later_effect():
+    with arb_precision(60, 2):
+        abandoned = arb_precision(70, 3)
+        abandoned.__enter__()
+    with arb_precision(200, 30):
+        del abandoned
+        assert (flint.ctx.prec, flint.ctx.cap) == (200, 30)
+
+
 def test_a_formula_may_set_precisions_and_call_libmgen():
     inner = []
 
