@@ -7,13 +7,15 @@ meanwhile reaches a stand-in, which holds the caller's and is copied back when t
 import inspect
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from threading import get_ident
-from typing import Any
+from typing import Any, TypeVar
 
 import flint
+
+Result = TypeVar("Result")
 
 _BITS, _LENGTH = 53, 10
 _FLINT_DEFAULTS = {"prec": _BITS, "cap": _LENGTH, "pretty": True, "unicode": False}
@@ -111,7 +113,12 @@ def _take(values: Mapping[str, object]) -> None:
 
 def _leave() -> dict[str, object]:
     try:
-        return _flint.give_back() if has_turn() else {}
+        if not has_turn():
+            return {}
+        for other in _borrowable[1:]:
+            if other.borrower:  # an interrupt came while it was being given back
+                other.give_back()
+        return _flint.give_back()
     finally:
         with suppress(RuntimeError):  # the wait for it was interrupted
             _turn.release()
@@ -157,18 +164,16 @@ def default_precision() -> AbstractContextManager[None]:
     return arb_precision(_BITS, _LENGTH)
 
 
-@contextmanager
-def mpmath_precision(bits: int) -> Iterator[None]:
+def at_mpmath_precision(bits: int, work: Callable[[], Result]) -> Result:
     """For a call to the user's function, which reads mpmath.mp. What it sets does not last."""
     with arb_precision(flint.ctx.prec):
         settings = _mpmath()
         if settings.borrower:
             with settings.context.workprec(bits):
-                yield
-            return
+                return work()
         try:
             settings.borrow({"prec": bits})
-            yield
+            return work()
         finally:
             if settings.borrower:
                 settings.give_back()

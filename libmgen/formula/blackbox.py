@@ -9,7 +9,7 @@ from typing import Any
 from flint import arb
 
 from libmgen._exact import arb_precision, floor_log2, power_of_two, to_fraction
-from libmgen._turns import mpmath_precision
+from libmgen._turns import at_mpmath_precision
 from libmgen.errors import InputError
 from libmgen.formula.function import (
     MAX_POINTS,
@@ -46,27 +46,29 @@ class BlackBox(Function):
 
     def _call(self, x: Fraction, precision: int) -> Any:
         """The callable's result, as an mpmath real, at one working precision."""
+        return at_mpmath_precision(precision, lambda: self._real_at(x))
+
+    def _real_at(self, x: Fraction) -> Any:
         import mpmath
 
-        with mpmath_precision(precision):
-            try:
-                result = self.function(mpmath.mpf(x.numerator) / x.denominator)
-            except (ArithmeticError, ValueError) as error:
-                reason = str(error) or type(error).__name__
-                raise DomainError(f"{self.text} fails at x = {show(x)}: {reason}") from error
-            except (TypeError, AttributeError) as error:
-                raise InputError(f"{self.text} must take one mpmath number: {error}") from error
-            if isinstance(result, float) and mpmath.isfinite(result) and result % 2**-20:
-                raise InputError(
-                    f"{self.text} returns a float, which is too coarse to fit; "
-                    "write it with mpmath's functions, or give a formula"
-                )
-            if not hasattr(result, "real"):
-                raise InputError(f"{self.text} returns {type(result).__name__}, not a number")
-            result = mpmath.mpmathify(result)
-            if result.imag or not mpmath.isfinite(result):
-                raise DomainError(f"{self.text} has no finite real value at x = {show(x)}")
-            return +result.real
+        try:
+            result = self.function(mpmath.mpf(x.numerator) / x.denominator)
+        except (ArithmeticError, ValueError) as error:
+            reason = str(error) or type(error).__name__
+            raise DomainError(f"{self.text} fails at x = {show(x)}: {reason}") from error
+        except (TypeError, AttributeError) as error:
+            raise InputError(f"{self.text} must take one mpmath number: {error}") from error
+        if isinstance(result, float) and mpmath.isfinite(result) and result % 2**-20:
+            raise InputError(
+                f"{self.text} returns a float, which is too coarse to fit; "
+                "write it with mpmath's functions, or give a formula"
+            )
+        if not hasattr(result, "real"):
+            raise InputError(f"{self.text} returns {type(result).__name__}, not a number")
+        result = mpmath.mpmathify(result)
+        if result.imag or not mpmath.isfinite(result):
+            raise DomainError(f"{self.text} has no finite real value at x = {show(x)}")
+        return +result.real
 
     def _settled(self, x: Fraction, bits: int) -> arb:
         """Raise the precision until two results agree."""

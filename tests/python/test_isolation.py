@@ -21,7 +21,7 @@ import numpy as np
 import pytest
 
 import libmgen
-from libmgen import jobs
+from libmgen import _turns, jobs
 from libmgen._exact import arb_precision
 from libmgen._isolation import run_isolated
 from libmgen.catalog import FUNCTIONS, make, parts
@@ -244,6 +244,19 @@ def test_a_block_that_an_interrupt_left_open_has_no_later_effect():
     with arb_precision(200, 30):
         del abandoned
         assert (flint.ctx.prec, flint.ctx.cap) == (200, 30)
+
+
+def test_an_interrupt_while_mpmath_is_being_given_back_leaves_the_callers_precision(monkeypatch):
+    def interrupted():
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_turns._mpmath(), "give_back", interrupted)
+    with shared_settings(70, 4):
+        before = settings()
+        with pytest.raises(KeyboardInterrupt):
+            libmgen.fit_polynomial(mpmath.exp, "0:1", 2)
+        assert settings() == before
 
 
 def test_a_formula_may_set_precisions_and_call_libmgen():
