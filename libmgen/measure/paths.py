@@ -1,10 +1,9 @@
 """The vector paths that this CPU can run, and the compiler flags that select each."""
 
 import ctypes
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
-from libmgen._tools import core_count, run_tool
+from libmgen._tools import in_threads, run_tool
 from libmgen.emit.c import CSource
 from libmgen.emit.c_targets import INSTRUCTION_SETS
 from libmgen.errors import InputError
@@ -48,11 +47,10 @@ def compile_paths(source: CSource, name: str, format: Format) -> dict[str, Compi
     """The kernel compiled for each path, the widest first and "portable" last."""
     vectors = [width for width in runnable_widths() if has_path(source, width)]
     widths = [*(vectors or ["native"]), "portable"]
-    with ThreadPoolExecutor(core_count()) as pool:
-        kernels = pool.map(
-            lambda width: compile_kernel(source, name, format, flags=width_flags(width)), widths
-        )
-        return dict(zip(widths, kernels, strict=True))
+    kernels = in_threads(
+        lambda width: compile_kernel(source, name, format, flags=width_flags(width)), widths
+    )
+    return dict(zip(widths, kernels, strict=True))
 
 
 def address_of(library: ctypes.CDLL, symbol: str) -> int:

@@ -1,9 +1,9 @@
 """Numbers as text, at magnitudes beyond a Python float's too."""
 
-from decimal import Context
 from fractions import Fraction
 
 from libmgen._exact import to_hex
+from libmgen._isolation import decimal_context
 from libmgen.formats import Format
 from libmgen.kernel.kernel import Unit
 from libmgen.kernel.program import Number, Special
@@ -31,4 +31,4 @@ def error_number(size: Size) -> float:
 
 def _significant(value: Fraction, digits: int) -> str:
     """Any number of digits. Unlike `decimal` it keeps the zeros that show 3.00000 is not 3."""
-    return f"{Context(prec=digits).divide(value.numerator, value.denominator):g}"
+    return f"{decimal_context(digits).divide(value.numerator, value.denominator):g}"

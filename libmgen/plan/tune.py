@@ -1,9 +1,8 @@
 """Times programs on this machine."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
-from libmgen._tools import core_count
+from libmgen._tools import in_threads
 from libmgen.emit.c import emit_c
 from libmgen.kernel.kernel import Kernel
 from libmgen.measure.compiler import CompiledKernel, compile_kernel
@@ -23,8 +22,7 @@ def timings(
         source = emit_c(kernel.program, "finalist", [])
         return compile_kernel(source, "finalist", format, flags=flags)
 
-    with ThreadPoolExecutor(core_count()) as pool:
-        compiled = list(pool.map(load, kernels))
+    compiled = in_threads(load, kernels)
     if preferences.optimize == "latency":
         loops = [Loop(scalar_address(kernel), format, "latency") for kernel in compiled]
     else:
