@@ -25,6 +25,7 @@ def cpu_has(*features):
 
 
 def require_cpu(*features):
+    __tracebackhide__ = True  # so that the skip is reported at its test
     if not cpu_has(*features):
         pytest.skip(f"this needs a CPU with {' and '.join(features)}")
 
@@ -35,6 +36,7 @@ def is_emulated(path):
 
 def flags_for(path):
     """Skips the test if the path can be neither run nor emulated."""
+    __tracebackhide__ = True
     if is_emulated(path):
         return _EMULATING
     require_cpu(*(flag.removeprefix("-m") for flag in PATHS[path]))

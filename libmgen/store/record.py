@@ -18,6 +18,11 @@ _OUTSIDE = {
     "clamp": "Outside it the result is that of the nearer end.",
     "unchecked": "Outside it the result is unspecified.",
 }
+# A tool may reorder the keys of NAME.json, and the C must not change with them.
+_OPTION_ORDER = (
+    "on format ulp abs rel correctly_rounded degree scheme error powers fix center outside "
+    "optimize isa max_table_bytes fma tune name"
+)
 
 
 @dataclass(frozen=True)
@@ -68,14 +73,19 @@ class Record:
         if self.request.get("recipe"):
             return "libmgen.build, from a recipe in Python"
         words = ["libmgen", "build", str(self.request["formula"])]
-        for key, value in self.request.items():
-            flag = key.replace("_", "-")
+        for key in sorted(self.request, key=_place_in_command):
+            flag, value = key.replace("_", "-"), self.request[key]
             if isinstance(value, bool):
                 words.append(f"--{flag}" if value else f"--no-{flag}")
             elif key != "formula":
                 for item in value if isinstance(value, list) else [value]:
                     words += [f"--{flag}", str(item)]
         return shlex.join(words)
+
+
+def _place_in_command(key: str) -> tuple[int, str]:
+    known = _OPTION_ORDER.split()
+    return known.index(key) if key in known else len(known), key
 
 
 def _proof_lines(certificate: StagedCertificate) -> list[str]:

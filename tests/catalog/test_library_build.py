@@ -75,6 +75,7 @@ def test_every_file_has_a_licence_line(part):
             assert b"SPDX-License-Identifier: 0BSD" in b"".join(text.splitlines()[:3]), name
 
 
+@pytest.mark.slow
 def test_sanitisers_errno_flags_and_rounding_modes(tmp_path):
     flags = ["-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     objects = compile_objects(tmp_path, "clang", *flags)

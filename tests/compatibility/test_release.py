@@ -10,7 +10,7 @@ import pytest
 
 import libmgen
 from libmgen.store import load_kernel
-from libmgen.store.codec import encode
+from libmgen.store.codec import decode, encode
 
 RELEASED = Path(__file__).parent / "released"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
@@ -29,6 +29,13 @@ def test_a_released_kernel_opens_unedited(name):
     assert float(stored.bound.value) == json.loads(stored.path.read_text())["bound"]["value"]
     written_again = json.loads(encode(stored.record, stored.hashes))
     assert written_again.items() >= json.loads(stored.path.read_text()).items()
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_the_order_of_a_kernels_keys_does_not_matter(name):
+    document = json.loads((RELEASED / f"{name}.json").read_text())
+    record, _ = decode(json.dumps(document, sort_keys=True))
+    assert record.source().source == (RELEASED / f"{name}.c").read_text()
 
 
 def costly(name):

@@ -1,6 +1,7 @@
 """Every path of the compiled C gives the bits of the simulator."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -33,6 +34,7 @@ from libmgen.scheme import load_scheme
 BOTH = [BINARY32, BINARY64]
 NATIVE = [BINARY32, BINARY64, EXTENDED]
 P100 = get_format("p100")
+SLOW_IF_EMULATED = [pytest.mark.slow] * is_emulated("avx512")
 
 
 class Batch:
@@ -64,7 +66,7 @@ class Batch:
         for name, (xs, expected) in self.cases.items():
             kernel = CompiledKernel(library, name, self.programs[name].format)
             assert kernel.evaluate(xs) == expected, name
-            assert kernel.evaluate(xs, array=True) == expected, name
+            assert kernel.evaluate(xs, array=True) == expected, f"the array function of {name}"
 
 
 def tempting_programs():
@@ -98,7 +100,7 @@ def vector_batch():
 @pytest.mark.parametrize(
     ("compiler", "path", "flags"),
     [
-        ("gcc", "avx512", "-O2 -ffp-contract=fast"),
+        pytest.param("gcc", "avx512", "-O2 -ffp-contract=fast", marks=SLOW_IF_EMULATED),
         ("gcc", EMULATED, "-O1"),
         ("gcc", "avx2", "-O3 -ffp-contract=fast"),
         ("gcc", "portable", "-O0"),
@@ -227,7 +229,15 @@ def test_tables_of_every_shape(table_batch, path):
     table_batch.check("gcc", path, "-O1")
 
 
-@pytest.mark.parametrize("path", ["avx2", "avx512"])
+def test_emulation_notices_a_wrong_avx512_instruction():
+    batch = Batch([table_program(BINARY32, BINARY32, 20, 2)])
+    wrong = batch.sources["k0"].source.replace("_mm512_fmadd_ps", "_mm512_fmsub_ps")
+    batch.sources["k0"] = replace(batch.sources["k0"], source=wrong)
+    with pytest.raises(AssertionError, match="the array function of k0"):
+        batch.check("gcc", EMULATED, "-O0")
+
+
+@pytest.mark.parametrize("path", ["avx2", pytest.param("avx512", marks=SLOW_IF_EMULATED)])
 def test_every_length_under_the_sanitisers(table_batch, path):
     types = {BINARY32: "float, uint32_t", BINARY64: "double, uint64_t"}
     names = ["k1", "k4", "k12", "k14", "k15", "k16"]
