@@ -200,7 +200,7 @@ def test_the_resolvers_survive_instrumentation(source, tmp_path, compiler, flags
             start(tmp_path / "main")
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "clang", "gcc -DLG_NO_IFUNC"])
+@pytest.mark.parametrize("compiler", ["gcc", "clang -masm=intel", "gcc -DLG_NO_IFUNC"])
 def test_a_cpu_that_lacks_one_feature_gets_the_portable_path(source, tmp_path, compiler):
     (tmp_path / "f.c").write_text(DISPATCHED + "int main(void) { return path(); }\n")
     run(*compiler.split(), f"-I{source}/src", tmp_path / "f.c", "-o", program := tmp_path / "f")

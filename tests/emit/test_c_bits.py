@@ -87,6 +87,13 @@ def tempting_programs():
         yield builder.finish(case)
 
 
+def extreme_programs():
+    """At NaN and at zeros, the order of the operands of min and max shows."""
+    for format, op in zip(BOTH, (Op.MIN, Op.MAX), strict=True):
+        builder = Builder(format)
+        yield builder.finish(builder.exact(op, builder.x, builder.const(Fraction(0), format)))
+
+
 @pytest.fixture(scope="module")
 def vector_batch():
     shapes = [(BINARY32, BOTH), (BINARY64, BOTH), (BINARY32, [BINARY32])]
@@ -94,7 +101,7 @@ def vector_batch():
     programs = [RandomProgram(seed, *shape).build(24) for seed, shape in enumerate(shapes)]
     found = {node.op for program in programs for node in program.nodes}
     assert found == set(Op) - {Op.INPUT_SECOND}
-    return Batch([*programs, *tempting_programs()], 120)
+    return Batch([*programs, *tempting_programs(), *extreme_programs()], 120)
 
 
 @pytest.mark.parametrize(
