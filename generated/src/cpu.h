@@ -4,7 +4,6 @@
 #ifndef LG_CPU_H
 #define LG_CPU_H
 
-#include <cpuid.h>
 #include <stdint.h> /* Defines __GLIBC__.  */
 
 #ifdef __has_feature
@@ -51,7 +50,8 @@ LG_UNINSTRUMENTED __attribute__((noinline)) static int lg_ask_cpu(void)
 {
   unsigned a, b, c, d;
   __builtin_cpu_init();
-  __cpuid(1, a, b, c, d); /* Not every compiler's __builtin_cpu_supports knows F16C.  */
+  /* Not every compiler's __builtin_cpu_supports knows F16C, which is bit 29 of c.  */
+  __asm__("cpuid" : "=a"(a), "=b"(b), "=c"(c), "=d"(d) : "a"(1));
   if (!__builtin_cpu_supports("sse3")
       || !__builtin_cpu_supports("ssse3")
       || !__builtin_cpu_supports("sse4.1")
@@ -60,7 +60,7 @@ LG_UNINSTRUMENTED __attribute__((noinline)) static int lg_ask_cpu(void)
       || !__builtin_cpu_supports("avx")
       || !__builtin_cpu_supports("avx2")
       || !__builtin_cpu_supports("fma")
-      || !(c & bit_F16C))
+      || !(c >> 29 & 1))
     return LG_CPU_PORTABLE;
   if (!__builtin_cpu_supports("avx512f")
       || !__builtin_cpu_supports("avx512vl")
