@@ -1,6 +1,6 @@
 """The simulator on NumPy arrays. The rare lanes that NumPy cannot round exactly go one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import gmpy2
@@ -64,9 +64,19 @@ def run(program: Program, flat: Array, *second: Array) -> Array:
 
 def trace(program: Program, flat: Array, *second: Array) -> list[Array]:
     """The values of every node."""
-    with np.errstate(all="ignore"):
-        values = _trace(program, [*_words(flat), *second], _constants(program))
-    return [np.broadcast_to(value, flat.shape) for value in values]
+    return tracer(program)(flat, *second)
+
+
+def tracer(program: Program) -> Callable[..., list[Array]]:
+    """`trace` for many calls: the constants and tables are converted once."""
+    known = _constants(program)
+
+    def traced(flat: Array, *second: Array) -> list[Array]:
+        with np.errstate(all="ignore"):
+            values = _trace(program, [*_words(flat), *second], known)
+        return [np.broadcast_to(value, flat.shape) for value in values]
+
+    return traced
 
 
 def _constants(program: Program) -> dict[int, Array]:

@@ -49,18 +49,21 @@ class Edges:
 
     def __init__(self, program: Program, seed: int) -> None:
         self._format = program.format
-        self._program = _in_machine_formats(program)
-        self._word = BINARY32 if program.format == BINARY32 else BINARY64
-        self._features = list(_features(self._program))
+        program = _in_machine_formats(program)
+        self._tracer = array_simulator.tracer(program)
+        self._word = BINARY32 if self._format == BINARY32 else BINARY64
+        self._features = list(_features(program))
         self._rng = np.random.default_rng(seed)
 
     def along(
         self, lines: Sequence[Sequence[Point]], most: int, bits: int | None = None
     ) -> list[tuple[Point, Point]]:
-        """Both sides of up to `most` edges that lie between one point of a line and the next.
+        """Both sides of edges that lie between one point of a line and the next.
 
         Each feature takes its turn, with another of its values each time, so any first part of
-        the list is as varied as it can be. The sides are neighbours, or agree in so many `bits`.
+        the list is as varied as it can be. After the first `most` come only those that leave a
+        table's row or a comparison's outcome for the first time. The sides are neighbours, or
+        agree in so many `bits`.
         """
         points = np.array(
             [self._moved(p, self._format, self._word) for line in lines for p in line]
@@ -82,7 +85,7 @@ class Edges:
         values = self._trace(points)
         noise = self._rng.integers(1 << self._word.precision // 3, size=(2, *points.shape))
         nearby = [self._trace(np.sign(points) * (np.abs(points) ^ bits)) for bits in noise]
-        found, patterns = [np.zeros((3, 0))], set()
+        found, patterns = [np.zeros((4, 0))], set()
         for index, feature in enumerate(self._features):
             seen = feature.of(values)
             changes = (seen[:-1] != seen[1:]) & joined
@@ -94,12 +97,14 @@ class Edges:
                     continue
                 patterns.add(pattern)
             gaps = self._rng.permutation(np.flatnonzero(changes))
-            gaps = gaps[np.argsort(_repeats(seen[gaps]), kind="stable")][:most]
-            turns = np.arange(len(gaps)) / feature.share
-            found.append(np.array([turns, np.full(len(gaps), index), gaps]))
-        turns, which, gaps = np.concatenate(found, axis=1)
-        first = np.argsort(turns, kind="stable")[:most]
-        return which[first].astype(int), gaps[first].astype(int)
+            repeats = _repeats(seen[gaps])
+            turns = np.argsort(np.argsort(repeats, kind="stable")) / feature.share
+            needed = (repeats == 0) & feature.decisive
+            found.append(np.array([turns, np.full(len(gaps), index), gaps, needed]))
+        turns, which, gaps, needed = np.concatenate(found, axis=1)
+        order = np.argsort(turns, kind="stable")
+        order = order[(np.arange(len(order)) < most) | (needed[order] == 1)]
+        return which[order].astype(int), gaps[order].astype(int)
 
     def _bisect(self, which: Array, lo: Array, hi: Array, span: int) -> tuple[Array, Array]:
         """Close in on where each feature leaves its value at `lo`; `which` is sorted."""
@@ -122,7 +127,7 @@ class Edges:
     def _trace(self, points: Array) -> list[Array]:
         first, *rest = numbers_at(points.T, self._word)
         low_word = [np.zeros_like(first)] if self._format == DOUBLE_DOUBLE else []
-        return array_simulator.trace(self._program, first, *rest, *low_word)
+        return self._tracer(first, *rest, *low_word)
 
     @staticmethod
     def _moved(point: Sequence[int], source: Format, target: Format) -> Point:

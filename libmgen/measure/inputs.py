@@ -59,9 +59,9 @@ def suspects(kernel: Kernel, function: Function, samples: int, rng: random.Rando
     return sorted(place for place in chosen if place in inside)
 
 
-def batches(items: Iterable[T]) -> Iterator[list[T]]:
+def batches(items: Iterable[T], size: int = BATCH) -> Iterator[list[T]]:
     rest = iter(items)
-    while batch := list(islice(rest, BATCH)):
+    while batch := list(islice(rest, size)):
         yield batch
 
 

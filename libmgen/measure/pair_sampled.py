@@ -23,7 +23,7 @@ class PairSampler:
     """It keeps only a few of the worst pairs from one batch to the next."""
 
     def __init__(
-        self, function: PairFunction, compiled: CompiledKernel, program: Program | None, seed: int
+        self, function: PairFunction, compiled: CompiledKernel, program: Program, seed: int
     ) -> None:
         self._function, self._compiled, self._format = function, compiled, compiled.format
         self._rng = random.Random(seed)

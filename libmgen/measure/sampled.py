@@ -18,8 +18,10 @@ from libmgen.measure.windows import Subject
 
 Measured = tuple[int, Measurement]  # with the ordinal of its input
 
+_WHOLE_BATCH = 1 << 16  # each batch is also simulated in part, which is slow in 16 bits
 
-def subject_of(compiled: CompiledKernel, oracle: Oracle, inside: range, unit: Unit) -> Subject:
+
+def _subject(compiled: CompiledKernel, oracle: Oracle, inside: range, unit: Unit) -> Subject:
     function, roughly = oracle.function, None
     if isinstance(function, Formula) and pointwise.repeats(function):
         roughly = pointwise.on_arrays(function)
@@ -49,7 +51,7 @@ class Sampler:
         self._kernel, self._compiled, self._unit, self._rng = kernel, compiled, unit, rng
         self._format, self._inside = kernel.program.format, inputs.span(kernel)
         self._oracle = Oracle(function, self._format)
-        subject = subject_of(compiled, self._oracle, self._inside, unit)
+        subject = _subject(compiled, self._oracle, self._inside, unit)
         self._search = Search(subject, kernel.program, rng)
         self._leads: list[Measured] = []
 
@@ -63,21 +65,22 @@ class Sampler:
         return [entry for _, entry in self._noted([self._format.ordinal(x) for x in xs])]
 
     def everything(self) -> Iterator[list[Measurement]]:
-        yield from self._at_negative_zero()
-        for places in inputs.batches(self._inside):
-            yield [entry for _, entry in self._measure(places)]
+        more = self._at_negative_zero()
+        for places in inputs.batches(self._inside, _WHOLE_BATCH):
+            yield [*(entry for _, entry in self._measure(places)), *more]
+            more = []
 
     def sample(self, samples: int) -> Iterator[list[Measurement]]:
         """The suspects, and `samples` random inputs. Each batch of those is followed by a climb."""
-        yield from self._at_negative_zero()
         suspects = inputs.suspects(self._kernel, self._oracle.function, samples, self._rng)
         *earlier, last = inputs.batches(suspects)
         for places in earlier:
             yield [entry for _, entry in self._noted(places)]
+        more = self._at_negative_zero()
         for count in inputs.shares(samples):
             places = sorted({*last, *inputs.at_random(self._kernel, count, self._rng)})
-            yield self._climb(places, count)
-            last = []
+            yield self._climb(places, count) + more
+            last, more = [], []
 
     def _climb(self, places: Sequence[int], samples: int) -> list[Measurement]:
         found = self._measure(places)
@@ -107,7 +110,8 @@ class Sampler:
     def _evaluate(self, places: Iterable[int]) -> list[Number]:
         return self._compiled.evaluate([self._format.from_ordinal(place) for place in places])
 
-    def _at_negative_zero(self) -> Iterator[list[Measurement]]:
-        if 0 in self._inside:
-            ys = self._compiled.evaluate([Special.NEG_ZERO])
-            yield self._oracle.measure_many([Fraction(0)], ys, self._unit)
+    def _at_negative_zero(self) -> list[Measurement]:
+        if 0 not in self._inside:
+            return []
+        ys = self._compiled.evaluate([Special.NEG_ZERO])
+        return self._oracle.measure_many([Fraction(0)], ys, self._unit)

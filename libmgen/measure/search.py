@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle, islice
 from typing import NamedTuple
 
-from libmgen.kernel.program import Program
+from libmgen.formats import DOUBLE_DOUBLE, EXTENDED
+from libmgen.kernel.program import Program, Type
 from libmgen.measure.edges import Edges, Point
 from libmgen.measure.windows import Find, Subject, Window, WindowScreen
 
@@ -41,16 +42,21 @@ _FINALISTS = 48
 _PLACE_BITS = 4  # two inputs are of one place if they share so many bits after the first
 _NEAR_EDGE_BITS = 23  # enough for a window to span the edge
 _WIDEST_WINDOW_BITS = 31
+_FEW_INPUTS = 16  # times the trials: so short a stretch is tried whole
+# A window has so many times fewer trials. An extended FMA is a slow routine of the C library.
+_SLOWNESS: dict[Type, int] = {EXTENDED: 32, DOUBLE_DOUBLE: 4}
 
 
 class Search:
-    """Each climb goes on from the finalists of the last. Without a program there are no edges."""
+    """Each climb goes on from the finalists of the last."""
 
-    def __init__(self, subject: Subject, program: Program | None, rng: random.Random) -> None:
+    def __init__(self, subject: Subject, program: Program, rng: random.Random) -> None:
         self._inside, self._rng = subject.inside, rng
         self._width = subject.compiled.format.precision - 1
         self._screen = WindowScreen(subject, rng.getrandbits(64))
-        self._edges = Edges(program, rng.getrandbits(64)) if program else None
+        self._edges = Edges(program, rng.getrandbits(64))
+        types = {program.format, *(node.type for node in program.nodes)}
+        self._slowness = max(_SLOWNESS.get(type, 1) for type in types)
         self._finalists: list[Find] = []
         self._swept: set[tuple[Point, int, int]] = set()
 
@@ -88,6 +94,7 @@ class Search:
         return [find.point for find in self._finalists]
 
     def _try(self, starts: Iterable[Point], trials: int) -> list[Find]:
+        trials //= self._slowness
         return [self._screen.worst(self._window(start, trials), trials) for start in starts]
 
     def _apart(self, points: Iterable[Point]) -> Iterator[Point]:
@@ -101,7 +108,7 @@ class Search:
     def _along(
         self, lines: Sequence[Sequence[Point]], most: int, bits: int | None = None
     ) -> list[tuple[Point, Point]]:
-        found = self._edges.along(lines, most, bits) if self._edges else []
+        found = self._edges.along(lines, most, bits)
         return [(self._within(a), self._within(b)) for a, b in found]
 
     def _sides(self, edges: Iterable[tuple[Point, Point]]) -> list[Point]:
@@ -135,9 +142,10 @@ class Search:
         axis = self._rng.randrange(len(point))
         bits = min(max(self._width - self._rng.randint(7, 10), 2), _WIDEST_WINDOW_BITS)
         middle, length = point[axis], 2 << bits
-        if 16 * trials > 2 << min(self._width - 7, _WIDEST_WINDOW_BITS) > 16:
-            # So few inputs are taken whole, in tiles, and no tile twice.
-            length = min(trials, 2 << self._width - 7)
+        widest = 2 << min(max(self._width - 7, 2), _WIDEST_WINDOW_BITS)
+        if _FEW_INPUTS < widest < _FEW_INPUTS * trials:
+            # Random trials would repeat themselves, so take whole tiles, and no tile twice.
+            length = min(trials, widest)
             point = self._in_a_fresh_tile(point, axis, length)
             middle = point[axis] // length * length + length // 2
         binade = self._binade(point[axis])
