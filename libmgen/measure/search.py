@@ -32,8 +32,9 @@ _ROUNDS = (
     _Round(0.2, 48, 1 << 12, to_edges=True),
     _Round(0.15, 32, 1 << 13),
     _Round(0.1, 16, 1 << 15, to_edges=True),
-    _Round(0.08, 12, 1 << 17),
-    _Round(0.07, 6, 1 << 17),
+    _Round(0.06, 12, 1 << 17),
+    _Round(0.04, 4, 1 << 17, to_edges=True),
+    _Round(0.03, 4, 1 << 17),
 )
 _SAMPLES_PER_WINDOW = 8
 _SAMPLES_PER_EDGE = 12
@@ -132,7 +133,7 @@ class Search:
     def _jumped(self, point: Point) -> Point:
         """A point at any distance, and most often at one over which the error's height changes."""
         width, rng = self._width, self._rng
-        for axis in range(len(point)):
+        for axis in rng.sample(range(len(point)), rng.randint(1, len(point))):
             usual = [max(width - rng.randint(1, reach), 0) for reach in (7, 12, 12)]
             jump = 1 << rng.choice([rng.randint(0, width + 2), *usual])
             point = _shifted(point, axis, rng.randint(-jump, jump))
