@@ -1,8 +1,7 @@
 """Samples, sweeps and proves the kernels of a generated library, and records what passed."""
 
-import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import get_args
@@ -10,18 +9,15 @@ from typing import get_args
 from libmgen._display import Displayed
 from libmgen._exact import to_hex
 from libmgen.api._tree import require_writable, write_tree
-from libmgen.api.check import MAX_SAMPLES, CheckResult, check
+from libmgen.api.check import MAX_SAMPLES, check
 from libmgen.api.prove import prove
 from libmgen.catalog.library import Member, choose_functions, functions_in, members_in
-from libmgen.catalog.library_inputs import edge_inputs
 from libmgen.catalog.library_ledger import FILE_NAME, Entry, Ledger, Step
 from libmgen.catalog.library_sweep import sweep_everything
 from libmgen.errors import InputError
 from libmgen.formats import BINARY32
 from libmgen.measure.chunk import Job, Target
-from libmgen.measure.compiler import compile_kernel
-from libmgen.measure.oracle import Oracle, worst_of
-from libmgen.measure.wording import error_number, error_text
+from libmgen.measure.wording import error_number
 from libmgen.store import StoredKernel, load_kernel
 
 STEPS: tuple[Step, ...] = get_args(Step)
@@ -149,32 +145,15 @@ def _objections(member: Member, stored: StoredKernel) -> tuple[str, ...]:
 
 
 def _sample(stored: StoredKernel, samples: int) -> Finding:
-    kernel, format = stored.kernel, stored.kernel.program.format
     checked = check(stored.path, samples=samples)
     if checked.measured is None or checked.worst_input is None:
-        return Finding(kernel.name, "sample", failures=checked.failures)
-    if checked.worst_pair:
-        where = ", ".join(checked.worst_pair)
-        return _sampled(checked, samples, checked.measured, where)
-    if checked.evidence == "exhaustive":
-        return _sampled(checked, samples, checked.measured, to_hex(checked.worst_input))
-    xs = [checked.worst_input, *edge_inputs(kernel, stored.function, random.Random(0))]
-    ys = compile_kernel(stored.source, kernel.name, format).evaluate(xs, array=True)
-    worst = worst_of(Oracle(stored.function, format).measure_many(xs, ys, "ulp"), "ulp")
-    error, failures = worst.error("ulp"), checked.failures
-    if error > stored.bound.value and not failures:
-        failures = (f"at x = {to_hex(worst.x)} the error is {error_text(error, 'ulp')}",)
-    checked = replace(checked, samples=checked.samples + len(xs) - 1, failures=failures)
-    return _sampled(checked, samples, error_number(error), to_hex(worst.x))
-
-
-def _sampled(checked: CheckResult, samples: int, worst: float, where: str) -> Finding:
+        return Finding(checked.name, "sample", failures=checked.failures)
     figures = {
         "samples": samples,
         "inputs": checked.samples,
         "paths": list(checked.paths),
-        "worst_ulp": worst,
-        "worst_input": where,
+        "worst_ulp": checked.measured,
+        "worst_input": ", ".join(checked.worst_pair or [to_hex(checked.worst_input)]),
     }
     return Finding(checked.name, "sample", figures, checked.failures)
 

@@ -36,11 +36,6 @@ def span(kernel: Kernel) -> range:
     return range(format.ordinal(kernel.lo), format.ordinal(kernel.hi) + 1)
 
 
-def sample(kernel: Kernel, function: Function, samples: int, rng: random.Random) -> list[int]:
-    """`samples` random inputs of the interval, one of each binade, and the suspects, in order."""
-    return sorted({*suspects(kernel, function, samples, rng), *at_random(kernel, samples, rng)})
-
-
 def at_random(kernel: Kernel, count: int, rng: random.Random) -> list[int]:
     """Uniform in encoding, or in value."""
     inside = span(kernel)

@@ -223,7 +223,8 @@ class WindowScreen:
             )
         exact, found = self._subject.exact(*numbers), self._real(result)
         size = max(context.abs(exact), self._least)
-        if gmpy2.is_nan(exact) or (size > self._greatest and (found > 0) == (exact > 0)):
+        overflows = size > self._greatest and gmpy2.is_infinite(found)
+        if gmpy2.is_nan(exact) or (overflows and (found > 0) == (exact > 0)):
             return Find(mpfr(0), point)  # nothing to climb: the measurement judges these
         error = context.abs(context.sub(found, exact))
         if not gmpy2.is_finite(error):

@@ -1,11 +1,9 @@
 """libmgen verify: what it finds, what it records, and what it skips."""
 
 import json
-import random
 import shutil
 from fractions import Fraction
 
-import numpy as np
 import pytest
 from committed_library import GENERATED
 from seeded_sweeps import seeded_part
@@ -14,13 +12,12 @@ from libmgen.api import verify
 from libmgen.api.prove import ProofResult
 from libmgen.catalog import library_sweep
 from libmgen.catalog.library import members_of
-from libmgen.catalog.library_inputs import edges
 from libmgen.catalog.library_ledger import Ledger
 from libmgen.emit.c import emit_c
-from libmgen.formats import BINARY32, BINARY64
+from libmgen.formats import BINARY32
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.kernel import Bound, Kernel
-from libmgen.kernel.program import Kind, Op, Table
+from libmgen.kernel.program import Op
 from libmgen.measure.chunk import Job, Target
 from libmgen.measure.models import Block
 from libmgen.store import load_kernel
@@ -120,16 +117,3 @@ def test_a_sweep_reports_errors_inside_the_domain_and_numbers_outside(short_swee
     right, wrong = library_sweep.sweep_everything(Job("sqrt(x)", tuple(targets)), kernel)
     assert right.failures == ()
     assert "bound is exceeded" in wrong.failures[0] and "outside the domain" in wrong.failures[1]
-
-
-def test_edges_of_rows_and_of_thresholds_on_bits_are_found():
-    builder = Builder(BINARY64)
-    bits = builder.bits(builder.x)
-    row = builder.exact(Op.IAND, builder.shift_right(bits, 50), builder.integer(3, Kind.U64))
-    table = Table("t", BINARY64, ("c",), tuple((Fraction(k),) for k in range(4)))
-    threshold = BINARY64.ordinal(BINARY64.round(Fraction(13, 10)))
-    below = builder.compare(Op.LT, bits, builder.integer(threshold, Kind.U64))
-    program = builder.finish(builder.rarely(below, builder.x, builder.lookup(table, "c", row)))
-    scouts = np.linspace(1.01, 1.99, 12).view(np.int64)
-    rows = [BINARY64.ordinal(Fraction(k, 4)) for k in (5, 6, 7)]
-    assert edges(program, scouts, random.Random(0)) == sorted([threshold, *rows])

@@ -12,7 +12,9 @@ from libmgen.measure import inputs
 
 
 def chosen(kernel, formula="x", seed=0):
-    places = inputs.sample(kernel, parse_formula(formula), 50, random.Random(seed))
+    rng = random.Random(seed)
+    places = inputs.suspects(kernel, parse_formula(formula), 50, rng)
+    places += inputs.at_random(kernel, 50, rng)
     return {kernel.program.format.from_ordinal(place) for place in places}
 
 
