@@ -112,17 +112,15 @@ def heed_signals():
 
 
 @pytest.mark.parametrize(
-    ("command", "signals", "status"),
+    ("command", "signals"),
     [
-        ("prove", [signal.SIGINT] * 2, 130),
-        ("check", [signal.SIGINT] * 2, 130),
-        ("prove", [signal.SIGTERM], 143),
-        ("prove", [signal.SIGINT, signal.SIGTERM], 130),
+        ("prove", [signal.SIGINT] * 2),
+        ("check", [signal.SIGINT] * 2),
+        ("prove", [signal.SIGTERM]),
+        ("check", [signal.SIGINT, signal.SIGTERM]),
     ],
 )
-def test_a_signal_leaves_no_child_no_file_and_no_traceback(
-    tmp_path, kernels, command, signals, status
-):
+def test_a_signal_leaves_no_child_no_file_and_no_traceback(tmp_path, kernels, command, signals):
     log, scratch = tmp_path / "log", tmp_path / "scratch"
     scratch.mkdir()
     for tool in ("gappa", "sollya", "cc"):
@@ -143,7 +141,8 @@ def test_a_signal_leaves_no_child_no_file_and_no_traceback(
         for number in signals:  # a terminal signals the whole group
             (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         said = process.communicate(timeout=100)[1].strip()
-    assert process.returncode == status
-    assert said == ("libmgen: interrupted" if status == 130 else "libmgen: terminated")
+    first = process.returncode - 128  # of two that come at once, either may be handled first
+    assert first in signals
+    assert said == ("libmgen: interrupted" if first == signal.SIGINT else "libmgen: terminated")
     wait_until(lambda: all(map(has_ended, family)))
     assert not list(scratch.iterdir())

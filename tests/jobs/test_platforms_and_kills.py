@@ -55,7 +55,9 @@ def test_nothing_outlives_kill_9(tmp_path, how):
     with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as process:
         try:
             wait_until(lambda: len(logged_processes(log)) == 1 + (how in ("workers", "busy")))
-            family = psutil.Process(process.pid).children(recursive=True)
+            parent = psutil.Process(process.pid)
+            wait_until(lambda: parent.status() == psutil.STATUS_SLEEPING)  # it has named its tool
+            family = parent.children(recursive=True)
         finally:
             process.kill()
     callers = logged_processes(log) if how == "fork of the caller" else []
@@ -70,11 +72,12 @@ def test_nothing_outlives_kill_9(tmp_path, how):
 
 def test_a_tool_that_ends_leaves_no_process_and_no_descriptor():
     here = psutil.Process()
-    before = here.children(), here.num_fds()
+    children, descriptors = set(here.children()), here.num_fds()
     assert run_tool(["sh", "-c", "cat; exit 3"], 100, "text").stdout == "text"
     with pytest.raises(FileNotFoundError):
         run_tool(["no such program"], 100)
-    assert (here.children(), here.num_fds()) == before
+    # What earlier tests left may go meanwhile.
+    assert set(here.children()) <= children and here.num_fds() <= descriptors
 
 
 def test_a_slow_tool_gets_all_of_a_long_input():
