@@ -25,8 +25,10 @@ class Displayed:
     _shown: ClassVar[tuple[str, ...]] = ()
     _details: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls, unisolated: tuple[str, ...] = ()) -> None:
-        isolate_members(cls, but=unisolated)
+    def __init_subclass__(cls, unisolated: tuple[str, ...] = (), **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("libmgen."):  # a caller's subclass keeps the caller's settings
+            isolate_members(cls, but=unisolated)
 
     @isolated_without_turn
     def __repr__(self) -> str:

@@ -2,13 +2,16 @@
 
 The thread whose turn it is has libmgen's settings. Any other thread that reads or sets them
 meanwhile reaches a stand-in, which holds the caller's and is copied back when the turn ends.
+
+No context manager here is a generator: an interrupt could leave one to be collected, and so to take
+or end a turn, in the midst of later work.
 """
 
 import inspect
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from threading import get_ident
 from typing import Any, TypeVar
@@ -92,17 +95,18 @@ def has_turn() -> bool:
     return _flint.borrower == get_ident()
 
 
-@contextmanager
-def turn_given_up() -> Iterator[None]:
+def turn_given_up() -> AbstractContextManager[None]:
     """Lets other threads work, while this one waits for a process or runs the caller's code."""
-    if not has_turn() or any(other.borrower for other in _borrowable[1:]):
-        yield
-        return
-    ours = _leave()
-    try:
-        yield
-    finally:
-        _take(ours)
+    may_leave = has_turn() and not any(other.borrower for other in _borrowable[1:])
+    return _Absence() if may_leave else nullcontext()
+
+
+class _Absence:
+    def __enter__(self) -> None:
+        self._ours = _leave()
+
+    def __exit__(self, *_: object) -> None:
+        _take(self._ours)
 
 
 def _take(values: Mapping[str, object]) -> None:
@@ -133,8 +137,6 @@ def arb_precision(bits: int, terms: int | None = None) -> AbstractContextManager
 
 
 class _Precision:
-    """Not a generator: an interrupt could leave one to be collected in the midst of later work."""
-
     def __init__(self, bits: int, terms: int | None) -> None:
         self._bits, self._terms = bits, terms
 

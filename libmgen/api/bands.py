@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from libmgen._isolation import isolated
 from libmgen.api._arguments import require_real
 from libmgen.api._degrees import Degrees, read_degrees
 from libmgen.errors import InputError
@@ -118,6 +119,7 @@ def _evaluator(formula: Formula, found: Sequence[Band]) -> Weight:
     return weight
 
 
+@isolated  # a result evaluates its weight outside any turn
 def _limit(formula: Formula, x: float) -> float:
     """The value at x, or else 0 or infinity if the formula tends to it; otherwise NaN."""
     if not math.isfinite(x):

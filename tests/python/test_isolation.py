@@ -96,6 +96,9 @@ LONG = {
     "half": lambda: libmgen.build("tanh(x)", "0:4", ulp=1, format="binary16", name="k").files,
     "tail": lambda: libmgen.build("exp(-x^2)", "0:12", abs=1e-4, name="k").files,
     "bands": lambda: members(libmgen.bands("0:1", "2:10", (2, 2))),
+    "weight": lambda: repr(
+        libmgen.bands("0:1", "2:10", (1, 1), weight="x/(1-exp(-x))")([0, 0.5, 1e30]).tolist()
+    ),
     "matrix": lambda: members(libmgen.matrix_chebyshev(np.diag([1.0, 2, 3, 5]), 2)),
     "h2": lambda: members(libmgen.reduce_h2("1/(s+1) + 2/(s+5) + 1/(s+9)", 2)),
     "scheme": lambda: members(libmgen.describe_scheme("estrin", degree=4)),
@@ -160,6 +163,15 @@ def test_a_failure_gives_the_settings_back():
         with pytest.raises(libmgen.InputError):
             libmgen.fit_polynomial("log(x)", "-1:1", 3)
         assert (settings(), warnings.filters) == (before, filters)
+
+
+def test_the_methods_of_a_callers_subclass_have_the_callers_settings():
+    class Mine(libmgen.Bound):
+        def seen(self):
+            return settings()
+
+    with shared_settings(70, 4), thread_settings():
+        assert Mine(Fraction(1, 3), "ulp", "proved").seen() == settings()
 
 
 @contextlib.contextmanager
@@ -244,6 +256,14 @@ def test_a_block_that_an_interrupt_left_open_has_no_later_effect():
     with arb_precision(200, 30):
         del abandoned
         assert (flint.ctx.prec, flint.ctx.cap) == (200, 30)
+
+
+def test_a_wait_that_an_interrupt_left_open_does_not_take_the_turn_later():
+    with arb_precision(60):
+        abandoned = _turns.turn_given_up()
+        abandoned.__enter__()
+    del abandoned
+    assert not _turns.has_turn()
 
 
 def test_an_interrupt_while_mpmath_is_being_given_back_leaves_the_callers_precision(monkeypatch):
