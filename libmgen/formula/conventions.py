@@ -58,6 +58,8 @@ def by_convention(call: Call, name: str, args: list[Node]) -> Node | None:
             return Node("log", u) / Node("log", base)
         case "fmod", [a, b] if call.is_from(_MPMATH):
             return IDIOMS["mod"](a, b)
+        case "mod", [a, b] if _is_go(call):
+            return Node("fmod", a, b)
         case "remainder", [a, b] if call.is_from(_ARRAYS):
             return IDIOMS["mod"](a, b)
         case "remainder", [a, b] if call.modules or call.dialect is Dialect.C:
@@ -77,6 +79,10 @@ def by_convention(call: Call, name: str, args: list[Node]) -> Node | None:
             raise TwoMeanings("tgamma(x),", "lgamma(x), which is what glibc's gamma gives")
         case "airy_ai", [_] if call.word == "airy" and call.is_from(_SCIPY | {"sp"}):
             raise TwoMeanings("airy_ai(x)", "airy_bi(x)")
+        case "square", [_] if call.is_bare_in(Dialect.MATLAB):
+            raise TwoMeanings("x^2,", "sign(sin(x)) for MATLAB's square wave")
+        case "clamp" | "clip", [lo, hi, u] if lo.constant and hi.constant and not u.constant:
+            raise TwoMeanings(f"{name}(x, lo, hi) with the value first,", "it out with min and max")
         case "gelu", [_] if list(call.modules) == ["nn"]:  # Flax's is the form with tanh
             raise TwoMeanings("gelu(x) for the form with erf,", "the form with tanh in full")
     return None
@@ -86,10 +92,14 @@ def _is_javascript(call: Call) -> bool:
     return "Math" in call.modules and call.word.islower()
 
 
+def _is_go(call: Call) -> bool:
+    return list(call.modules) == ["math"] and call.word.istitle()
+
+
 def _round(call: Call, u: Node) -> Node | None:
     if _is_javascript(call):  # and Java
         return Node("floor", u + number(Fraction(1, 2)))
-    if call.is_from(_LIKE_C) or (list(call.modules), call.word) == (["math"], "Round"):  # Go
+    if call.is_from(_LIKE_C) or _is_go(call):
         return None
     if (
         call.is_from(_ARRAYS | {"sp"})

@@ -109,7 +109,7 @@ def hidden_variable(text: str, token: Token) -> InputError | None:
     if not parts or token.kind != "number":
         return None
     power, alone = parts["power"] or "", text.strip() == token.text
-    if re.match(r".0\d", power) or (power[:1] == "-" and parts["digits"] == "1"):
+    if re.match(r".0\d", power) or (power and parts["digits"] == "1"):
         return None
     if alone and parts["letter"] in "eE" and not re.fullmatch(r"\+\d", power):
         return None

@@ -1,16 +1,20 @@
 """Refuses runs of tokens that parse, but that their writer may well mean otherwise."""
 
+import math
 import re
 from collections.abc import Sequence
 
 from libmgen.formula.calls import is_function
 from libmgen.formula.dialect import Dialect
 from libmgen.formula.lexer import Token, ambiguous
+from libmgen.formula.names import find_function
 from libmgen.formula.variable import Source
 
 _SPLIT_LITERAL = re.compile(r"([\d.]+)(?: +e([+-])|e +([+-])|e([+-]) +)(\d+)(?![\w.(*/^])")
 _JULIA_LITERAL = re.compile(r"([\d.]+)f([+-])(\d+)(?![\w.])")
 _SPREADSHEET = re.compile(r"\^|\b(?:POWER|IF)\(|\b[12]0\s*\*\s*LOG\(")
+_CLOSURE = re.compile(r"\s*\|(\w)\| +(?=\(|\1\b)(?!.*(?:[|^]|[a-zA-Z]{2})).*(?:\*|\d\.0\b)")
+_SUBSCRIPTED = re.compile(r"[ijkyw](?:_\{?[01]|[\u2080\u2081])")
 _NATURAL = "ln(x) for the natural logarithm,"
 _SPREADSHEET_CALLS = {
     "LOG": (_NATURAL, "log10(x) as in a spreadsheet"),
@@ -28,10 +32,17 @@ def check_lookalikes(text: str, source: Source) -> None:
             readings = _number(source, token, ahead)
         elif token.kind in ("[", "{"):
             readings = _brackets(text, token, ahead, tokens[k - 1])
-        elif token.kind == "name":
-            readings = _logarithm(source, token, ahead, has_ln) or (
-                _SPREADSHEET_CALLS.get(token.text) if in_a_sheet else None
+        elif token.kind == "name" and is_function(token.text):
+            readings = (
+                _logarithm(source, token, ahead, has_ln)
+                or _parameter(text, token, ahead)
+                or _braced_factor(text, token, tokens[k + 1 : k + 9])
+                or (_SPREADSHEET_CALLS.get(token.text) if in_a_sheet else None)
             )
+        elif token.text == "\u221a":
+            readings = _root(ahead)
+        elif token.kind == "|" and not k and (closure := _CLOSURE.match(source.plain)):
+            readings = f"abs({closure[1]})*...,", f"f({closure[1]}) = ... for Rust's closure"
         if readings:
             raise ambiguous(text, token.position, *readings)
 
@@ -63,6 +74,42 @@ def _brackets(
         whole = f"floor({name})"
         return whole if token.kind == "[" else f"{name} - {whole}", f"({name})"
     return None
+
+
+def _parameter(text: str, token: Token, ahead: Sequence[Token]) -> tuple[str, str] | None:
+    """In y_0(1 - x) a small letter is more likely a factor, and j_0 is a spherical function."""
+    small_gamma = text.startswith(("\\gamma", "\u03b3"), token.position)
+    if ahead[0].kind != "(" or not (small_gamma or _SUBSCRIPTED.match(text, token.position)):
+        return None
+    name = token.text.replace("_", "")
+    if name[0] in "ijky":
+        return f"{name}(x) for the Bessel function,", "a factor or a spherical function in full"
+    if [each.kind for each in ahead[1:3]] == ["variable", ")"]:
+        return None
+    return f"{find_function(name)}(...) for the function,", f"a number in place of {token.text}"
+
+
+def _braced_factor(text: str, token: Token, ahead: Sequence[Token]) -> tuple[str, str] | None:
+    r"""LaTeX shows no braces, so \sin{\pi}x looks like the sine of a product."""
+    kinds = [each.kind for each in ahead]
+    if text[token.position] != "\\" or kinds[0] != "{" or "}" not in kinds[:-1]:
+        return None
+    end = kinds.index("}")
+    inside = text[ahead[0].position + 1 : ahead[end].position]
+    if inside.endswith("\\") or {"variable", "{"} & {*kinds[1:end]} or kinds[end + 1] != "variable":
+        return None
+    name = ahead[end + 1].text
+    return f"{token.text}({inside}*{name})", f"{token.text}({inside})*{name}"
+
+
+def _root(ahead: Sequence[Token]) -> tuple[str, str] | None:
+    """A pasted root loses its bar, and nobody writes the root of 1 or of 4."""
+    if ahead[0].kind != "number" or ahead[1].kind not in ("+", "-"):
+        return None
+    if math.isqrt(int(ahead[0].value)) ** 2 != ahead[0].value:
+        return None
+    digits, sign = ahead[0].text, ahead[1].kind
+    return f"sqrt({digits} {sign} ...)", f"sqrt({digits}) {sign} ..."
 
 
 def _logarithm(

@@ -1,25 +1,22 @@
 """Reads a formula as people paste it from C, Python, Sollya, Mathematica, LaTeX or a web page."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from libmgen._text import READINGS
 from libmgen.errors import InputError
-from libmgen.formula.bars import CLOSE, OPEN, with_bars_resolved
-from libmgen.formula.calls import Builder, is_function
+from libmgen.formula.bars import CLOSE, OPEN
+from libmgen.formula.calls import is_function
 from libmgen.formula.conventions import MODULES, Call
+from libmgen.formula.cursor import Cursor
 from libmgen.formula.dialect import CAST_MARK, Dialect
-from libmgen.formula.lexer import LEFT_BAR, RIGHT_BAR, Token, ambiguous, check_length
+from libmgen.formula.lexer import Token, check_length, error_at
 from libmgen.formula.lookalikes import check_lookalikes
 from libmgen.formula.names import find_constant
 from libmgen.formula.printers import to_text
-from libmgen.formula.suggestions import SIGN_HINTS, for_name, for_prefix
+from libmgen.formula.suggestions import SPREADSHEET_HINT, for_name, for_prefix
 from libmgen.formula.tree import COMPARISONS, ONE, PI, TWO, E, Node, X, number, postorder
 from libmgen.formula.variable import IMAGINARY_UNITS, Source, is_letter, read_source
-
-MAX_DEPTH = 120
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _FENCES = {OPEN: (CLOSE, "abs"), "lfloor": ("rfloor", "floor"), "lceil": ("rceil", "ceil")}
@@ -27,6 +24,7 @@ _NOTES = {
     "round": "round takes ties away from zero",
     "rint": "rint takes ties to even",
     "sinc": "sinc(u) is sin(u)/u",
+    **{name: f"{name} is a Bessel function" for name in ("y0", "y1", "i0", "i1", "k0", "k1")},
 }
 _NOTES_ON_CAPITALS = {"LOG": "log is natural", "ATAN2": "atan2 takes y first"}  # not so in a sheet
 _RAISED = ("^", "superscript")
@@ -84,23 +82,14 @@ def _read(text: str, constant: bool, imaginary: bool) -> tuple[Node, Source]:
         raise InputError("the formula is nested too deeply") from None
 
 
-class _Parser(Builder):
+class _Parser(Cursor):
     def __init__(self, text: str, constant: bool, imaginary: bool) -> None:
-        super().__init__(text)
-        self.constant, self.imaginary = constant, imaginary
-        self.source = read_source(text, constant, imaginary)
-        check_lookalikes(text, self.source)
-        self.dialect = self.source.dialect
-        self.tokens = with_bars_resolved(text, self.source.tokens, MAX_DEPTH)
-        self.index = self.depth = 0
-
-    def written(self, first: int, last: int | None = None) -> str:
-        """The text from the token `first` up to the token `last`, or else up to the next one."""
-        ends = (self.tokens[self.index if k is None else k].position for k in (first, last))
-        return re.sub(f"[{LEFT_BAR}{RIGHT_BAR}]", "|", self.source.plain[slice(*ends)]).strip()
-
-    def ambiguous(self, token: Token, first: str, second: str, form: str = "") -> InputError:
-        return ambiguous(self.text, token.position, first, second, form)
+        source = read_source(text, constant, imaginary)
+        if source.tokens[0].kind == "=" and not constant:
+            raise error_at(text, source.tokens[0].position, SPREADSHEET_HINT)
+        check_lookalikes(text, source)
+        super().__init__(text, source)
+        self.constant, self.imaginary, self.dialect = constant, imaginary, source.dialect
 
     def next_factor(self) -> str:
         """The text of the factor that follows, for a message."""
@@ -110,41 +99,6 @@ class _Parser(Builder):
         except InputError:
             return "..."
         return self.written(start)
-
-    def touches(self) -> bool:
-        """Whether no space comes before the next token."""
-        return not self.source.plain[self.next.position - 1].isspace()
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.index]
-
-    def take(self) -> Token:
-        token = self.next
-        self.index += token.kind != "end"
-        return token
-
-    def accept(self, *kinds: str) -> Token | None:
-        return self.take() if self.next.kind in kinds else None
-
-    def unexpected(self, wanted: str) -> InputError:
-        token = self.next
-        found = "the formula ends" if token.kind == "end" else f"found {token.text!r}"
-        found = "found '|'" if token.kind in (OPEN, CLOSE) else found
-        hint = f"; {SIGN_HINTS[token.kind]}" if token.kind in SIGN_HINTS else ""
-        return self.error(token, f"expected {wanted}, but {found}{hint}")
-
-    def expect(self, kind: str) -> None:
-        if not self.accept(kind):
-            raise self.unexpected(repr("|" if kind == CLOSE else kind))
-
-    @contextmanager
-    def nested(self) -> Iterator[None]:
-        self.depth += 1
-        if self.depth > MAX_DEPTH:
-            raise self.error(self.next, f"the formula is nested more than {MAX_DEPTH} deep")
-        yield
-        self.depth -= 1
 
     def formula(self) -> Node:
         if self.next.kind == "end":
@@ -346,7 +300,7 @@ class _Parser(Builder):
         called = self.next.kind in _CLOSERS
         if word.lower() in ("ln2", "ln10") and called:
             raise self.ambiguous(token, f"log{word[2:]}(x)", f"log({word[2:]})*x")
-        if token.text == "E" and self.next.kind != "^":
+        if token.text == "E" and self.next.kind != "^" and not self.is_base_of_pow():
             self.check_capital_e(token)
         capital_pi = word == "Pi" and is_letter(self.text, token)
         if not capital_pi and (constant := find_constant(word)):
@@ -364,6 +318,12 @@ class _Parser(Builder):
         if word in IMAGINARY_UNITS and self.imaginary:
             return Node("i")
         raise self.error(token, self.undefined(token, word, called))
+
+    def is_base_of_pow(self) -> bool:
+        """Whether the last token is the E of pow(E, x), and not that of pow(E, 2)."""
+        around = [token.text for token in self.tokens[max(0, self.index - 3) : self.index + 1]]
+        after = [token.kind for token in self.tokens[self.index + 1 : self.index + 3]]
+        return around == ["pow", "(", "E", ","] and after != ["number", ")"]
 
     def check_capital_e(self, token: Token) -> None:
         """Beside a variable, E is Euler's number only in E^x, and for Mathematica and SymPy."""
@@ -407,6 +367,8 @@ class _Parser(Builder):
         name, start = token.text, self.index
         if not (self.starts_factor() or self.next.kind == "number"):
             raise self.error(self.next, f"{name} needs brackets: {name}(x)")
+        if name == "log" and self.next.text[0] == "_" and self.touches():
+            raise self.error(self.next, "for base b write log(x)/log(b)")
         if _LIKE_A_PARAMETER.fullmatch(name):
             call = f"{name}({self.next_factor()}) for the function,"
             raise self.ambiguous(token, call, f"a number in place of {name}")

@@ -19,6 +19,10 @@ SIGN_HINTS = {
     "number": "write a product with *, and a number without spaces",
     **dict.fromkeys(")]}", "this bracket does not match"),
 }
+SPREADSHEET_HINT = (
+    "a spreadsheet's notation is not read; leave out the =, and write x for the cell, pi for PI(), "
+    "log10 for LOG, (-x)^2 for -x^2 and atan2(b, a) for ATAN2(a, b)"
+)
 _EXACT = "a formula is exact, so leave out the rounding; --format chooses the format"
 _NAME_HINTS = {
     "lg": "this is ambiguous; write log2 or log10",

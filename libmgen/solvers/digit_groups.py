@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from libmgen._text import READINGS
 from libmgen.errors import InputError
 
 _FIRST = r"[+-]?[1-9]\d{0,2}"
@@ -46,6 +47,9 @@ def grouping_mark(path: str | Path, cells: Iterable[tuple[int, str]], delimiter:
             return ","
         if "." in decimal | unsure or delimiter != ";":
             doubt = unsure[","]
+    if not (doubt or decimal) and unsure and delimiter == ";":  # where either mark is at home
+        line, cell = next(iter(unsure.values()))
+        READINGS.info("Read %s on line %d of %s as a decimal, not as thousands", cell, line, path)
     if doubt:
         line, cell = doubt
         raise InputError(

@@ -133,7 +133,7 @@ def read_number_table(path: str | Path) -> NumberTable:
     kept = [j for j in range(width) if any(_is_number(cells, j) for _, cells in rows)]
     marked = ((k, cell) for k, cells in rows for cell in cells if _value(cell) is not None)
     commas = any("," in cell or cell.count(".") > 1 for _, cells in rows for cell in cells)
-    grouping = grouping_mark(path, marked, delimiter) if commas else ""
+    grouping = grouping_mark(path, marked, delimiter) if commas or delimiter == ";" else ""
     numbers = np.array([_row(path, line, width, kept, grouping) for line in rows])
     as_written = original.split("\n")
     as_written += [""] * (rows[0][0] - len(as_written))  # [1 2; 3 4] has more rows than lines

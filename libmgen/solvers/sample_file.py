@@ -19,6 +19,7 @@ _ARGUMENTS = {"x", "node", "nodes", "input"}
 _LIKELY_ARGUMENTS = {"z", "s", "t"}
 _VALUES = {"y", "fx", "fz", "value", "values", "output"}
 _MASS = re.compile(r"[kmu\u00b5]?g|t|lbs?|oz|k?N")  # such a weight is data
+_FORMULA_IN_X = re.compile(r"[(^*/+-]\d*x\b|\bx[)^*\u00b2\u00b3]")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -162,11 +163,18 @@ def _value_comes_first(table: NumberTable, first: _Quantity, second: _Quantity) 
         return True
     if second.note and second.note == first.name:
         return False
+    if second.name == "x" and _FORMULA_IN_X.search(table.name(first.parts[""])):
+        return True
+    if (
+        "out" in first.name.lower()
+        and first.name.lower().replace("out", "in") == second.name.lower()
+    ):
+        return True
     one, other = first.words, second.words
     if not one and "_im" in first.parts:  # real, imag, z
         return bool(other & (_ARGUMENTS | _LIKELY_ARGUMENTS))
     if "f" in one:
-        frequency = re.search(r"(?i)hz|rad/|1/s", f"{first.name} {first.note}")
+        frequency = re.search(r"(?i)hz|rad/|1/s|1/min|rpm", f"{first.name} {first.note}")
         if frequency or (first.name.islower() and not second.name.islower()):
             return False
     elif not one & _VALUES or one & _ARGUMENTS:

@@ -12,7 +12,8 @@ from libmgen.errors import InputError
 from libmgen.formula import as_function
 
 SUM, PRODUCT, POWER, ATOM = range(4)
-LONG_NAMES = ["degree", "gamma", "tau", "ln10", "sec", "v0", "\u03c3"]  # only under a heading
+LONG_NAMES = ["degree", "gamma", "tau", "ln10", "sec", "v0", "Tc"]  # only under a heading
+GREEK = [chr(code) for code in (*range(0x3B1, 0x3CA), 0x394, 0x398, 0x3A6, 0x3A9) if code != 0x3C0]
 FUNCTIONS = {"sin": mpmath.sin, "cos": mpmath.cos, "tanh": mpmath.tanh, "exp": mpmath.exp}
 FUNCTIONS["log"] = mpmath.log
 NUMBERS = ["2", "3", "5", "7", "12", "0.5", "1.25"]
@@ -100,12 +101,16 @@ LATEX = PLAIN | {"pi": r"\pi ", "times": "", "*": r"\cdot ", "/": r"\frac{A}{B}"
 LATEX |= {"brackets": r"\left(A\right)", "abs": r"\left|A\right|", "square": "@^{2}"}
 LATEX |= {"euler": r"\mathrm{e}^{A}", "call": lambda name: rf"\{name}\left(A\right)"}
 LATEX |= {"root": r"\sqrt{A}"}
+WEB = BY_HAND | {"pi": "\u03c0", "*": "\u00b7", "square": "@\u00b2"}
+CAPITALS = PLAIN | {"pi": "PI", "square": "@**2", "call": lambda name: f"{name.upper()}(A)"}
 DIALECTS = {
     "plain": ("BODY", PLAIN),
     "heading": ("g(V) = BODY", PLAIN),
     "by hand": ("BODY", BY_HAND),
     "by hand, with a heading": ("g(V) = BODY", BY_HAND),
-    "web": ("g(V) = BODY", BY_HAND | {"pi": "\u03c0", "*": "\u00b7", "square": "@\u00b2"}),
+    "web": ("g(V) = BODY", WEB),
+    "web, no heading": ("BODY", WEB),
+    "capitals": ("BODY", CAPITALS),
     "lambda": ("lambda V: BODY", PYTHON),
     "def": ("def fun(V):\n    return BODY", PYTHON | {"number": "{:e}"}),
     "Python, no heading": ("BODY", PYTHON | {"choice": "(A if A < 0.3 else B)"}),
@@ -113,12 +118,14 @@ DIALECTS = {
     "Sollya": ("fun(V) = BODY;", PLAIN | {"euler": "exp(1b0)^@"}),
     "C": ("double fun(double V) { return BODY; }", C),
     "C float": ("static inline float fun(const float V) { return BODY; }", C_FLOAT),
+    "C, no heading": ("BODY", C_FLOAT),
     "C++": ("long double fun(long double V) { return BODY; }", C_LONG),
     "JavaScript": ("const fun = (V) => BODY;", JAVASCRIPT),
     "MATLAB": ("fun = @(V) BODY", PLAIN | {"*": ".*", "square": "@.^2"}),
     "R": ("function(V) BODY", PLAIN),
     "Julia": ("V -> BODY", PLAIN),
     "Mathematica": ("fun[V_] := BODY", MATHEMATICA),
+    "Mathematica, no heading": ("BODY", MATHEMATICA),
     "LaTeX": (r"$g\left(V\right)=BODY$", LATEX),
     "LaTeX, lvert": ("g(V) = BODY", LATEX | {"abs": r"\lvert A\rvert "}),
     "LaTeX, no heading": ("BODY", LATEX),
@@ -168,20 +175,21 @@ def _written(tree, style, letter):
 
 
 def _is_slot(form, k):
-    return form[k] == "@" or (form[k] in "AB" and form[k + 1] != "b")
+    return form[k] == "@" or (form[k] in "AB" and form[k + 1] not in "bN")
 
 
 def may_be_refused(dialect, letter, text):
     """Only where a letter may be part of a number or a constant, or bars may nest."""
     heading, style = DIALECTS[dialect]
     joined = style["times"] == "" and letter in tuple("bBeEfFlL")
-    return joined or (letter == "e" and "V" not in heading) or text.count("|") > 2
+    undeclared = "V" not in heading and letter in ("ef" if style is C_FLOAT else "e")
+    return joined or undeclared or text.count("|") > 2
 
 
 def check(dialect, seed, rounds):
     heading, style = DIALECTS[dialect]
     rng, read, asked = random.Random(f"{dialect} {seed}"), 0, 0
-    for letter in [*string.ascii_letters, *LONG_NAMES * ("V" in heading)] * rounds:
+    for letter in [*string.ascii_letters, *GREEK, *LONG_NAMES * ("V" in heading)] * rounds:
         while not has_variable(tree := random_tree(rng, rng.randint(1, 3))):
             pass
         text = heading.replace("V", letter).replace("BODY", write(tree, style, letter))

@@ -64,6 +64,15 @@ READ = {
     "\u03a0^2": "x^2",
     r"\sqrt[x]{2} + \exp\{x\}^2 + Sin[x]^2 + \ln 2x": "2^(1/x) + exp(x)^2 + sin(x)^2 + log(2*x)",
     "x + 2e - 3": "x + 2*e - 3",
+    "pow(E, -x)": "e^-x",
+    "1e+3": "1000",
+    "math.Mod(x, 2)": "fmod(x, 2)",
+    r"\gamma(x) + K_0(1-x) + \exp\{2\}x + \ln{2}\sin x": (
+        "tgamma(x) + k0(1 - x) + exp(2)*x + log(2)*sin(x)"
+    ),
+    "|x| x + |x| - 2*x": "abs(x)*x + abs(x) - 2*x",
+    "|x| sin(2*x)": "abs(x)*sin(2*x)",
+    "\u221a2+x": "sqrt(2) + x",
     "|ln|x|-1|": "abs(log(abs(x)) - 1)",
     "|x|<1|||x|>2 ? 1 : 0": "if(abs(x) < 1, 1, if(abs(x) > 2, 1, 0))",
 }
@@ -123,6 +132,17 @@ REFUSED = {
     "lambda x: x*(2^3)": "pow(2, 3), or 1",
     "@(t) 2^3^t": "(a^b)^c",
     "max(x, 1,000)": "do not group digits",
+    r"\sin{\pi}x": r"sin(\pi*x) or sin(\pi)*x",
+    "y_0(1-e^-t)": "y0(x) for the Bessel function",
+    "j\u2080(x)": "spherical",
+    "\u03b3(1-x)": "tgamma(...) for the function, or a number in place of gamma",
+    "\u221a1-x\u00b2": "sqrt(1 - ...) or sqrt(1) - ...",
+    "|t| t*t*(3.0 - 2.0*t)": "Rust's closure",
+    "clamp(0, 1, x)": "the value first",
+    "@(t) square(t)": "square wave",
+    "pow(E, 2)*x": "if E is Euler's number",
+    r"\log_{1/2} x": "log(x)/log(b)",
+    "=EXP(-A1^2)": "(-x)^2 for -x^2",
     "x[0]": "no arrays",
     "sin(x)\ncos(x)": "between the lines",
     "log_b(x)": "log(x)/log(b)",
@@ -214,6 +234,10 @@ def test_a_declared_letter_is_not_the_imaginary_unit():
 
 def test_capitals_that_a_spreadsheet_reads_otherwise_get_a_note():
     assert str(read_formula("LOG(1+X**2)")) == "log(1 + x^2), where x is X and log is natural"
+
+
+def test_a_function_named_like_a_parameter_gets_a_note():
+    assert str(read_formula("I_0(e^x-1)")) == "i0(e^x - 1), where i0 is a Bessel function"
 
 
 def _with_bars(rng, depth):

@@ -18,7 +18,14 @@ def saved(tmp_path):
 
 IN_ORDER = ["f (Hz),Z (ohm)", "f [kHz],X [ohm]", "f/Hz,z/ohm", "f,Z", "f,Z\nHz,ohm", "I,V"]
 IN_ORDER += ["T (K),f (Hz)", "load (N),t (s)", "index,value", "height,weight", "t,x(t)", "x,z"]
-IN_ORDER += ["x value,y value", "f_Hz,z_ohm", "x value,t"]
+IN_ORDER += [
+    "x value,y value",
+    "f_Hz,z_ohm",
+    "x value,t",
+    "f (rpm),x (mm)",
+    "x-position,x",
+    "Vin,Vout",
+]
 REVERSED = [
     "f,x",
     "y,x",
@@ -32,6 +39,9 @@ REVERSED = [
     "F (N),t (s)",
     "y_measured,x_nominal",
     "y value,x value",
+    "exp(-x),x",
+    "x^2,x",
+    "Vout,Vin",
 ]
 
 
@@ -141,6 +151,13 @@ def test_the_user_chooses(saved, columns):
 def test_grouped_digits(saved, text):
     samples = read_samples(saved(text))
     assert (samples.nodes.tolist(), samples.values.tolist()) == ([1500, 2.5], [1808.04, -1234567])
+
+
+@pytest.mark.parametrize(("cell", "noted"), [("2.500", True), ("2,500", True), ("0.500", False)])
+def test_a_mark_that_could_group_digits_is_noted(saved, cli, cell, noted):
+    path = saved(f"1;{cell}\n2;3\n3;4\n")
+    said = cli("solve", "lawson", path, "-d", "0/0").out
+    assert (f"Read {cell} on line 1 of {path} as a decimal" in said) == noted
 
 
 def test_a_space_between_decimal_commas_parts_two_numbers(saved):
