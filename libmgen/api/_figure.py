@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from libmgen._text import write_atomically
+from libmgen.api._tree import require_writable_file
 from libmgen.errors import InputError, ToolError
 
 if TYPE_CHECKING:
@@ -25,8 +26,7 @@ def check_plot(path: str | Path) -> str:
     kind = Path(path).suffix[1:].lower()
     if kind not in _UNDATED:
         raise InputError(f"cannot plot to {path}: the name must end in .png, .svg or .pdf")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"cannot plot to {path}: its directory does not exist")
+    require_writable_file(path)
     if importlib.util.find_spec("matplotlib") is None:
         raise ToolError("a plot needs matplotlib; install it with: pip install 'libmgen[plot]'")
     return kind

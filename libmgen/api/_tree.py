@@ -10,11 +10,24 @@ from libmgen.errors import InputError
 
 def require_writable(directory: Path) -> None:
     """Fail before long work, and leave nothing behind."""
-    nearest = next(path for path in (directory, *directory.absolute().parents) if path.exists())
-    if not nearest.is_dir():
+    nearest = next(filter(os.path.lexists, (directory, *directory.absolute().parents)))
+    if not os.path.isdir(nearest):
         raise InputError(f"cannot write to {directory}: {nearest} is not a directory")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write to {directory}: permission denied")
+    try:  # permissions alone do not tell, for root or on a network file system
+        os.rmdir(tempfile.mkdtemp(dir=nearest, prefix=".libmgen-"))
+    except OSError as error:
+        raise InputError(f"cannot write to {directory}: {error.strerror}") from None
+
+
+def require_writable_file(path: str | Path) -> None:
+    """The same for one file, in a directory that exists."""
+    if os.path.isdir(path):
+        raise InputError(f"cannot write {path}: it is a directory")
+    if os.path.isfile(path) or not os.path.exists(path):  # a pipe is written in place
+        folder = Path(os.path.realpath(path)).parent
+        if not os.path.isdir(folder):
+            raise InputError(f"cannot write {path}: its directory does not exist")
+        require_writable(folder)
 
 
 def write_tree(directory: Path, files: Mapping[str, str], superseded: Iterable[str] = ()) -> None:

@@ -11,6 +11,7 @@ from libmgen._display import Displayed
 from libmgen._numerals import decimal
 from libmgen.api._arguments import Constant, Fix
 from libmgen.api._degrees import read_degree
+from libmgen.api._tree import require_writable
 from libmgen.api.fit import fit_polynomial
 from libmgen.api.request import Request
 from libmgen.catalog import Recipe
@@ -86,7 +87,10 @@ def build(
     the planner's place.
     """
     options = {key: value for key, value in locals().items() if key not in ("output", "recipe")}
-    result = build_request(Request(**options), recipe)
+    request = Request(**options)
+    if output is not None:
+        require_writable(Path(output))
+    result = build_request(request, recipe)
     if output is not None:
         result.write(output)
     return result

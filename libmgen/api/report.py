@@ -15,7 +15,7 @@ from libmgen._display import Displayed
 from libmgen.api._records import KernelSource, is_name, records_of
 from libmgen.api._report_chart import chart_of, digits_apart, number
 from libmgen.api._report_errors import Curve, axes_of, budgets_of, sample_curves, sample_pair_curves
-from libmgen.api._tree import write_tree
+from libmgen.api._tree import require_writable, write_tree
 from libmgen.api.bench import BenchResult, bench
 from libmgen.api.build import BuildResult
 from libmgen.api.check import edited_code
@@ -52,11 +52,7 @@ class ReportResult(Displayed):
 
     def write(self, path: str | PathLike[str]) -> Path:
         """Write the page to a file, or to NAME.html in a directory, and return its path."""
-        target = Path(path)
-        if target.is_dir() or not target.suffix:
-            target /= f"{self.name}.html"
-        if target.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"cannot write the report to {target}: its name must end in .html")
+        target = page_path(path, self.name)
         write_tree(target.parent, {target.name: self.html})
         return target
 
@@ -64,6 +60,17 @@ class ReportResult(Displayed):
         """In a frame, so that the page's style stays out of the notebook."""
         style = "width:100%;height:42em;border:0"
         return f'<iframe sandbox style="{style}" srcdoc="{escape(self.html)}"></iframe>'
+
+
+def page_path(output: str | PathLike[str], name: str) -> Path:
+    """The file that the page of this kernel goes to, if it can be written."""
+    target = Path(output)
+    if target.is_dir() or not target.suffix:
+        target /= f"{name}.html"
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write the report to {target}: its name must end in .html")
+    require_writable(target.parent)
+    return target
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,8 @@ def report(
     if others:
         names = ", ".join(each.kernel.name for each in records)
         raise InputError(f"{kernel} stands for several kernels; choose from {names}")
+    if output is not None:
+        page_path(output, record.kernel.name)
     bound, notes = record.certificate.bound, _file_notes(kernel)
     try:
         curves = _curves(record, function, samples, notes)

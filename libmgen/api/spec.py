@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from libmgen._display import Displayed
 from libmgen.api._spec_file import read_spec as read_spec
+from libmgen.api._tree import require_writable
 from libmgen.api.build import BuildResult, build_request
 from libmgen.api.request import Request
 from libmgen.errors import InputError, LibmgenError
@@ -59,6 +60,11 @@ def _entries(
             yield SpecEntry(request.name, "unchanged", bound)
         else:
             due.append(request)
+    try:
+        require_writable(directory)
+    except InputError as error:
+        yield from (SpecEntry(request.name, "failed", error=error) for request in due)
+        return
     orders = [_Order.of(request) for request in due if not request.tune]
     with closing(run(_build, orders, title="Building", workers=jobs)) as results:
         for order, result in results:

@@ -1,5 +1,6 @@
 """libmgen build."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -81,8 +82,8 @@ def command(
 
     with readings(as_json) as read:
         show_formulas(formula)
-        result = build(formula, **{"name": "kernel", **given})
-    path = result.write(output)
+        result = build(formula, output=output, **{"name": "kernel", **given})
+    path = Path(output, f"{result.name}.json")
     if as_json:
         summary = {"name": result.name, "bound": result.bound.as_json(), "path": str(path)}
         print_json(

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from libmgen.api._records import records_of
-from libmgen.api.report import DEFAULT_SAMPLES, MAX_SAMPLES, report
+from libmgen.api.report import DEFAULT_SAMPLES, MAX_SAMPLES, page_path, report
 from libmgen.cli._common import json_option, print_json, runs_tools
 from libmgen.cli._readings import show_stored
 
@@ -33,9 +33,10 @@ def command(path: str, output: str | None, samples: int, timing: bool, as_json: 
     Example:
       libmgen report out/my_expm1.json
     """
-    result = report(path, samples=samples, timing=timing)
-    show_stored(records_of(path)[0], as_json)
-    written = result.write(Path(path).parent if output is None else output)
+    record = records_of(path)[0]
+    written = page_path(Path(path).parent if output is None else output, record.kernel.name)
+    result = report(path, output=written, samples=samples, timing=timing)
+    show_stored(record, as_json)
     if as_json:
         print_json(
             {

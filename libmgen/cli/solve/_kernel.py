@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import click
@@ -108,10 +109,12 @@ def _order(given: dict[str, Any]) -> KernelOrder:
         return KernelOrder({})
     if "name" not in given and "output" not in given:
         raise InputError(f"--{next(iter(given))} is for a C kernel; give it a --name too")
+    from libmgen.api._tree import require_writable
     from libmgen.api.request import Request
 
     defaults = {"name": "kernel"} | ({} if given.keys() & _TARGETS else {"ulp": _DEFAULT_ULP})
     given = defaults | given
     # Refuses a bad name, format or target before the solver runs.
     Request(formula="x", **{key: value for key, value in given.items() if key != "output"})
+    require_writable(Path(given.get("output", ".")))
     return KernelOrder(given)

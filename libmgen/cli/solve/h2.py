@@ -50,11 +50,13 @@ def command(
       libmgen solve h2 plant.mat --order 10 --channel 1,1 --save small.mat
       libmgen solve h2 A.mtx B.mtx C.mtx --order 10 --json
     """
+    from libmgen.api._tree import require_writable_file
     from libmgen.api.h2 import reduce_h2
     from libmgen.solvers.h2_result import model_suffix
 
     if save is not None:
         model_suffix(save)
+        require_writable_file(save)
     with readings(as_json) as read:
         result = reduce_h2(sources[0] if len(sources) == 1 else sources, **request)
     if save is not None:
