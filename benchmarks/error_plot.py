@@ -1,5 +1,7 @@
 """Draws the measured error of a planned binary32 kernel under its proved bound.
 
+It makes the README's picture, from the tutorial's kernel, and needs libmgen[plot]:
+
 python benchmarks/error_plot.py out/bump.json docs/error.png
 """
 
@@ -59,4 +61,9 @@ def main(kernel: str, image: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    try:
+        main(*sys.argv[1:])
+    except libmgen.LibmgenError as error:
+        sys.exit(str(error))
