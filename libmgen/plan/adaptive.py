@@ -1,7 +1,9 @@
 """Splits the interval into pieces that are each as long as one degree allows."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import product
 
 from libmgen._exact import floor_log2, power_of_two
@@ -10,7 +12,7 @@ from libmgen.plan.fitter import Fitter, between_caps
 from libmgen.plan.forms import Form
 from libmgen.plan.layouts import Listed
 from libmgen.plan.options import MAX_PIECES, forms
-from libmgen.plan.pieces import highest_degree
+from libmgen.plan.pieces import Piece, highest_degree
 from libmgen.plan.pricing import Needs, Pricer
 from libmgen.plan.shape import Shape
 
@@ -18,6 +20,7 @@ _PIECE_COUNTS = (2, 4, 8, 16, 32, 64)
 _LONGEST_LEAP = Fraction(2**64)
 _OPTIMISM = 0.9
 _PROBES = 9
+_LONGER = 4  # than a short piece, for one that shows the steep place to end
 _CLOSE_ENOUGH = Fraction(9, 8)
 
 
@@ -30,20 +33,23 @@ def adaptive_designs(
     guide = None
     for count, form in product(_PIECE_COUNTS, usable):
         sketch = Listed(index_format(format), [shape.lo] * count, shape.hi)
-        degree = top + 1
-        while (degree := degree - 1) >= 0:
-            if pricer.estimate(shape, sketch, form, Needs(degree)) >= to_beat:
-                continue
+        needs = [Needs(degree) for degree in range(top + 1)]
+        enough = bisect_left(needs, to_beat, key=partial(pricer.estimate, shape, sketch, form))
+        # The highest degree that would pay, and if that does, a bisection for the lowest.
+        too_low, degree = -1, enough - 1
+        while too_low < degree < enough:
             guide = guide or _split(fitter, shape, usable[-1], top, _PIECE_COUNTS[-1])
             if guide is None:
                 return
             design = _split(fitter, shape, form, degree, count, guide)
             if design is None:
-                break
-            if (price := pricer.price(design)) < to_beat:
-                to_beat = price
-                yield price, design
-            degree = max(fit.degree for _, fit in design.fitted.values())
+                too_low = degree
+            else:
+                enough = max(fit.degree for _, fit in design.fitted.values())
+                if (price := pricer.price(design)) < to_beat:
+                    to_beat = price
+                    yield price, design
+            degree = (too_low + enough) // 2
 
 
 def last_resort(
@@ -90,7 +96,7 @@ def _split(
                 return None
             growth = min(max(widths[-1] / widths[-2], Fraction(1, 4)), Fraction(4))
             found = _longest(fitter, shape, form, degree, lo, hi, widths[-1] * growth)
-            if found is None or _is_hopeless(fitter, shape, found, most):
+            if found is None or _is_hopeless(fitter, shape, form, degree, found[0], most):
                 fitter.note_trouble(lo)
                 return None
             pieces.append(found)
@@ -134,12 +140,22 @@ def _longest(
         width = width // step * step
 
 
-def _is_hopeless(fitter: Fitter, shape: Shape, fitted: Fitted, most: int) -> bool:
-    """Pieces may be short next to an end, a root or a singularity, but not far from them all."""
-    piece, survey = fitted[0], fitter.domain.survey
-    special = (shape.lo, shape.hi, Fraction(0), *survey.singular, *survey.kinks)
+def _is_hopeless(
+    fitter: Fitter, shape: Shape, form: Form, degree: int, piece: Piece, most: int
+) -> bool:
+    """Pieces may be short next to an end, a root, a kink or a steep place, but not stay short."""
+    format = fitter.domain.format
+    special = (shape.lo, shape.hi, Fraction(0), *fitter.landmarks(shape))
     distance = min(abs(piece.lo - point) for point in (*special, *(r.x for r in shape.roots)))
-    return distance > min(2 * most, 4096) * (fitter.domain.format.next_up(piece.hi) - piece.lo)
+    width, many = format.next_up(piece.hi) - piece.lo, min(2 * most, 4096)
+    if distance <= many * width:
+        return False
+    for ahead in (many // 2, many - _LONGER):
+        lo, hi = (format.round(piece.lo + k * width) for k in (ahead, ahead + _LONGER))
+        found = fitter.fit(shape, (lo, hi), form, degree)
+        if found and found[1].degree <= degree:
+            return False
+    return True
 
 
 def _smooth_stretches(fitter: Fitter, shape: Shape) -> Iterator[tuple[Fraction, Fraction]]:

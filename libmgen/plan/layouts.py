@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from libmgen._exact import power_of_two
+from libmgen._numerals import decimal
 from libmgen.formats import BINARY64, Format
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.program import Kind, Op, Table
@@ -107,7 +108,7 @@ class Even(Computed):
         self._shift = 3 * power_of_two(format.precision - 2) - self._first
         last = hi * self._density if fma else format.round(hi * self._density)
         self.count = int(format.round(last + self._shift) - self._shift) - self._first + 1
-        self.description = f"of equal length {float(width):.6g}"
+        self.description = f"of equal length {decimal(width, 6)}"
         self.code = "even", centred
 
     def piece_at(self, u: Fraction) -> int:
@@ -179,7 +180,7 @@ class Logarithmic(Computed):
         self._keys = [(self._key(side, side.near), self._key(side, side.far)) for side in sides]
         self._counts = [last - first + 1 for first, last in self._keys]
         self.count = sum(self._counts)
-        anchors = " and ".join(sorted({f"{float(side.anchor):.6g}" for side in sides}))
+        anchors = " and ".join(sorted({decimal(side.anchor, 6) for side in sides}))
         self.description = f"by exponent and {bits} mantissa bits of the distance from {anchors}"
         self.code = tiny, tuple((bool(side.anchor), bool(side.offset)) for side in sides)
 

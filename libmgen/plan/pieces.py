@@ -5,6 +5,7 @@ Chebyshev points is within a few per cent of the best polynomial, and the exchan
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -21,6 +22,7 @@ from libmgen.plan.target import Target
 
 _SPARE_NODES = 7  # beyond the highest degree, so that aliasing shows
 _SAFETY = 1.04  # the certifier's claims leave the provers some room
+_WIDE = 1 << 12
 _GEOMETRIC_GRID = 2.0 ** np.linspace(-5.0, 0.0, 160)
 _GRID = np.linspace(0.0, 1.0, 24)
 
@@ -66,10 +68,21 @@ def highest_degree(format: Format) -> int:
 
 
 class PieceModel:
-    """f / (t - t0)^order as a Chebyshev series in t^step, scaled so that t and f are near 1."""
+    """f / (t - t0)^order as a Chebyshev series in t^step, scaled so that t and f are near 1.
 
-    def __init__(self, function: Function, piece: Piece, format: Format, target: Target) -> None:
-        self.piece, self._format, self._target = piece, format, target
+    The `witnesses` are further points at which the series is compared with f.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        piece: Piece,
+        format: Format,
+        target: Target,
+        witnesses: Sequence[Fraction] = (),
+    ) -> None:
+        self.piece, self._function, self._format, self._target = piece, function, format, target
+        self._bits = format.precision + (48 if target.unrounded else 20)
         self._fits: dict[tuple[Form, int], PieceFit | None] = {}
         self._polynomials: dict[int, list[Fraction]] = {}
         self._order = int(piece.root.order * (2 if piece.cap else 1)) if piece.root else 0
@@ -77,10 +90,27 @@ class PieceModel:
         # them point by point, since its own rounding leaves nothing to spare.
         self._sweeping = self._order > 0 and not (piece.cap and piece.center)
         if piece.lo == piece.hi:
-            self._sample_point(function)
-        else:
-            with np.errstate(all="ignore"):
-                self._sample(function)
+            self._sample_point()
+            return
+        with np.errstate(all="ignore"):
+            self._sample()
+            witnesses = [*witnesses, *_small_scales(piece)]
+            if witnesses and self.least_degree() is not None:
+                self._misfits += self.unseen(witnesses).max() * self._allowed
+
+    def unseen(self, us: Sequence[Fraction]) -> Array:
+        """How far f is from the series at these points, as shares of what the target allows."""
+        piece, shrink = self.piece, arb((1, -self._size))
+        values = [y * shrink for y in self._function.values(list(map(to_arb, us)), self._bits)]
+        series = _in_monomials(self._series)
+        misses = []
+        for u, value in zip(us, values, strict=True):
+            t = to_arb(u - piece.center)
+            t = (abs(t).sqrt() if piece.cap else t) * arb((1, -self._reach))
+            y = series((t**piece.step - self._middle) / self._radius)
+            miss = abs(float(y * (t - self._t0) ** self._order - value))
+            misses.append(miss / self._units(np.array([float(value)]), self._sweeping)[0])
+        return np.nan_to_num(misses, nan=np.inf, posinf=np.inf) / self._allowed
 
     def least_degree(self) -> int | None:
         """The lowest degree whose approximation error alone meets the target."""
@@ -107,13 +137,13 @@ class PieceModel:
                 break  # rounding is the trouble, and no degree will mend that
         return None
 
-    def _sample_point(self, function: Function) -> None:
-        value = function.value(self.piece.lo, 2 * self._format.precision)
+    def _sample_point(self) -> None:
+        value = self._function.value(self.piece.lo, 2 * self._format.precision)
         self._set_scale(value.abs_upper(), 0)
         self._order, self._misfits, self._t = 0, np.zeros(1), np.zeros(1)
         self._polynomials[0] = [_scaled_fraction(value, self._size)]
 
-    def _sample(self, function: Function) -> None:
+    def _sample(self) -> None:
         piece, format = self.piece, self._format
         nodes, to_series, chebyshev = _chebyshev(highest_degree(format) + _SPARE_NODES, format)
         center = to_arb(piece.center)
@@ -126,8 +156,7 @@ class PieceModel:
         ts = [self._middle + self._radius * node for node in nodes]
         ts = [t.sqrt() for t in ts] if piece.step == 2 else ts
         offsets = (piece.cap * (t * width) ** 2 if piece.cap else t * width for t in ts)
-        bits = format.precision + (48 if self._target.unrounded else 20)
-        values = function.values([(center + d).mid() for d in offsets], bits)
+        values = self._function.values([(center + d).mid() for d in offsets], self._bits)
         self._set_scale(max(value.abs_upper() for value in values), reach)
 
         self._t0 = to_arb(piece.root.x - piece.center) / width if piece.root else arb(0)
@@ -186,6 +215,8 @@ class PieceModel:
         basis, self._triangle = np.linalg.qr(weighted[:, :count])
         self._projections = np.triu(basis.T @ discarded)
         self._misfits = 1.05 * np.abs(discarded - basis @ self._projections).max(axis=0)
+        # Where the weights of most nodes underflow, too few are left to fix a higher degree.
+        self._misfits[np.cumsum(np.diag(self._triangle) == 0) > 0] = np.inf
 
     def _polynomial(self, n: int) -> list[Fraction]:
         """The scaled coefficients of t^0, t^1, ..."""
@@ -193,9 +224,8 @@ class PieceModel:
             size = n + 1
             shifts = np.linalg.solve(self._triangle[:size, :size], self._projections[:size, n])
             terms = [term + float(d) for term, d in zip(self._series, shifts, strict=False)]
-            in_y = arb_poly((_to_monomials(size) * arb_mat(size, 1, terms)).entries())
             y = arb_poly([-self._middle, *[0] * (self.piece.step - 1), 1]) * (1 / self._radius)
-            in_t = in_y(y) * arb_poly([-self._t0, 1]) ** self._order
+            in_t = _in_monomials(terms)(y) * arb_poly([-self._t0, 1]) ** self._order
             self._polynomials[n] = [_scaled_fraction(c, 0) for c in in_t.coeffs()]
         return self._polynomials[n]
 
@@ -286,6 +316,21 @@ def _chebyshev(count: int, format: Format) -> tuple[list[arb], arb_mat, Array]:
         nodes = [((arb(j) / (count - 1)).cos_pi() * (1 - 2.0**-24)).mid() for j in range(count)]
         rows = [[node.chebyshev_t(k) for k in range(count)] for node in nodes]
         return nodes, arb_mat(rows).inv().mid(), np.array([[float(v) for v in row] for row in rows])
+
+
+def _small_scales(piece: Piece) -> list[Fraction]:
+    """The nodes of a piece that spans many binades all lie in the top few."""
+    near, far = min(max(piece.lo, Fraction(0)), piece.hi), max(-piece.lo, piece.hi)
+    if far < _WIDE * max(abs(near), 1):
+        return []
+    sizes = (power_of_two(floor_log2(far) * k // 4) for k in range(4))
+    points = {near, *(side * size for size in sizes for side in (1, -1))}
+    return sorted(point for point in points if piece.lo <= point <= piece.hi)
+
+
+def _in_monomials(series: Sequence[arb]) -> arb_poly:
+    size = len(series)
+    return arb_poly((_to_monomials(size) * arb_mat(size, 1, series)).entries())
 
 
 @cache

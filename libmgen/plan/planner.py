@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice, takewhile
+from itertools import count, islice, takewhile
 
 from libmgen import jobs
 from libmgen._exact import arb_precision
@@ -31,7 +31,9 @@ from libmgen.plan.whole import Whole, whole_designs
 _WORK = 80_000  # pieces fitted in one search
 _WORK_FOR_A_LOOSER_TARGET = 6_000
 _WORK_FOR_A_RIVAL = 2_000
+_WORK_BEFORE_ADAPTING = 1_500
 _ROUNDS = 6
+_ROUNDS_FOR_FEATURES = 48  # each feature that comes to light earns two more
 _FINALISTS = 6
 _FINALIST_COST = 1.6  # times the best
 _LOOSENINGS = (2, 8, 2**7, 2**14, 2**28)
@@ -130,7 +132,9 @@ class _Planner:
             views = shapes(self._domain, self._target)
             if needs_too_many_pieces(self._fitter, views[0]):
                 return None
-            for _ in range(_ROUNDS):
+            for spent in count():
+                if spent >= _ROUNDS + min(2 * len(self._fitter.features), _ROUNDS_FOR_FEATURES):
+                    break
                 finalists = [found for found in self._finalists(views, rival) if found[0] < rival]
                 if not finalists:
                     break
@@ -160,15 +164,25 @@ class _Planner:
             return slack * min([rival, *(price for price, _ in found)])
 
         fitter, pricer, preferences = self._fitter, self._pricer, self._preferences
+        unadapted, patience = list(views), fitter.work - _WORK_BEFORE_ADAPTING
+
+        def adapt() -> None:
+            while unadapted:
+                for finalist in adaptive_designs(fitter, pricer, unadapted.pop(0), to_beat()):
+                    found.append(finalist)
+
+        def is_beaten(price: float) -> bool:
+            if fitter.work < patience:  # regular pieces are slow to fit, and a rival may end that
+                adapt()
+            return price >= to_beat()
+
         try:
             if self._domain.format != DOUBLE_DOUBLE:
-                regular: Iterator[Finalist] = regular_designs(fitter, pricer, views)
+                regular: Iterator[Finalist] = regular_designs(fitter, pricer, views, is_beaten)
                 regular = takewhile(lambda finalist: finalist[0] < to_beat(), regular)
                 for finalist in islice(regular, _FINALISTS if preferences.tune else 1):
                     found.append(finalist)
-                for view in views:
-                    for finalist in adaptive_designs(fitter, pricer, view, to_beat()):
-                        found.append(finalist)
+                adapt()
                 found += [] if found else last_resort(fitter, pricer, views)
         except OutOfWork:
             pass
@@ -209,10 +223,17 @@ class _Planner:
             self._wholes_failed = True
             return views
         gross = failure.bound is None or failure.bound > 16 * self._target.value
-        if gross and failure.x < 0 and shape.symmetry != "none":
+        if u != failure.x and not self._is_mirrored(shape, u):
             return shapes(self._domain, self._target, use_symmetry=False)
         piece, fit = next(pair for pair in design.fitted.values() if pair[0].lo <= u <= pair[0].hi)
-        factor = float("inf") if gross else 1.15 / max(fit.load, 1e-3)
-        self._fitter.setbacks.append(Setback(u, piece.hi - piece.lo, factor))
+        if not self._fitter.finds_feature(piece, u):
+            factor = float("inf") if gross else 1.15 / max(fit.load, 1e-3)
+            self._fitter.setbacks.append(Setback(u, piece.hi - piece.lo, factor))
         self._fitter.note_trouble(u)
         return views
+
+    def _is_mirrored(self, shape: Shape, u: Fraction) -> bool:
+        """Whether the shape's symmetry holds at u."""
+        bits = self._domain.format.precision + 16
+        right, left = (self._domain.function.value(x, bits) for x in (u, -u))
+        return bool(right.overlaps(left if shape.symmetry == "even" else -left))

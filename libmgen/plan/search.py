@@ -5,7 +5,7 @@ on next, hardest pieces first, and most candidates are dropped after two or thre
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import count, islice
@@ -38,9 +38,12 @@ class _Candidate:
 
 
 def regular_designs(
-    fitter: Fitter, pricer: Pricer, shapes: Sequence[Shape]
+    fitter: Fitter,
+    pricer: Pricer,
+    shapes: Sequence[Shape],
+    is_beaten: Callable[[float], bool] = lambda price: False,
 ) -> Iterator[tuple[float, Design]]:
-    """In order of cost."""
+    """In order of cost, until the least price that is still possible `is_beaten`."""
     queue: list[tuple[float, int, _Candidate]] = []
     serials = count()
     format, preferences = fitter.domain.format, pricer.preferences
@@ -60,7 +63,7 @@ def regular_designs(
             if layout.count == 1 and shape.symmetry != "none" and not any(shape.caps):
                 for form in (form for form in usable if form.lead != "compensated"):
                     push(_Candidate(shape, layout, form, symmetric=True))
-    while queue:
+    while queue and not is_beaten(queue[0][0]):
         candidate = heapq.heappop(queue)[2]
         before = candidate.needs, bool(candidate.fitted) or candidate.scouting
         if not (_scout if candidate.scouting else _advance)(fitter, candidate):
@@ -79,7 +82,7 @@ def _scout(fitter: Fitter, candidate: _Candidate) -> bool:
     """Raise the degree to what the first hard piece needs. False if no degree will do."""
     shape, layout = candidate.shape, candidate.layout
     caps = cap_places(shape, layout)
-    for place in islice(_hardest_first(fitter, layout, []), _SCOUTED_PIECES):
+    for place in islice(_hardest_first(fitter, candidate, []), _SCOUTED_PIECES):
         if place not in caps and (span := _span(fitter, layout, place)):
             degree = fitter.least_degree(shape, span, layout.center(place))
             if degree is None or degree > candidate.needs.degree:
@@ -93,7 +96,7 @@ def _advance(fitter: Fitter, candidate: _Candidate) -> bool:
     """Fit pieces until the needs grow or none is left. False if one cannot be fitted."""
     shape, layout, form = candidate.shape, candidate.layout, candidate.form
     caps, degree = cap_places(shape, layout), candidate.needs.degree
-    for place in _hardest_first(fitter, layout, list(caps)):
+    for place in _hardest_first(fitter, candidate, list(caps)):
         if place in candidate.fitted:
             continue
         if place in caps:
@@ -131,8 +134,10 @@ def _note_trouble(
         )
 
 
-def _hardest_first(fitter: Fitter, layout: Layout, caps: list[int]) -> Iterator[int]:
+def _hardest_first(fitter: Fitter, candidate: _Candidate, caps: list[int]) -> Iterator[int]:
+    layout = candidate.layout
     yield from caps
+    yield from (layout.piece_at(u) for u in fitter.landmarks(candidate.shape))
     yield from (layout.piece_at(u) for u in list(fitter.trouble))
     yield from (0, layout.count - 1)
     stride = 1 << layout.count.bit_length()

@@ -36,12 +36,17 @@ class Tail:
     value: Number
     linear: bool = False
 
+    @property
+    def overflows(self) -> bool:
+        return self.value in (Special.INF, Special.NEG_INF)
+
 
 @dataclass(frozen=True)
 class Shape:
     """The pieces cover u in [lo, hi], where u is |x| under a symmetry and x otherwise.
 
     `caps` are the widths of pieces at the two ends, in the square root of the distance to each.
+    Of two `tails` on one side, the outer comes last.
     """
 
     lo: Fraction
@@ -63,34 +68,42 @@ def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Sh
         roots = (Zero(Fraction(0), Fraction(1), True),) if symmetry == "odd" else ()
     whole = trimmed = Shape(lo, hi, symmetry, roots=roots)
     for side in (1, -1) if symmetry == "none" else (1,):
-        if tail := _tail(domain, target, trimmed, side):
-            lo, hi = (trimmed.lo, tail.edge) if side > 0 else (tail.edge, trimmed.hi)
-            trimmed = replace(trimmed, lo=lo, hi=hi, tails=(*trimmed.tails, tail))
+        trimmed = _trimmed(domain, target, trimmed, side)
     found = [trimmed]
-    overflows = any(tail.value in (Special.INF, Special.NEG_INF) for tail in trimmed.tails)
+    overflows = any(tail.overflows for tail in trimmed.tails)
     if trimmed.tails and not overflows and whole.hi - whole.lo < 3 * (trimmed.hi - trimmed.lo):
         found.append(whole)
     return found + _capped(domain, trimmed)
 
 
 def without_tail(shape: Shape, u: Fraction, domain: Domain) -> Shape:
-    """Move the tail's edge out past u, and some way on."""
+    """Move the edge of the tail that holds u out past it, and some way on."""
     side = 1 if u > shape.hi else -1
-    end = (
-        max(domain.hi, -domain.lo)
-        if shape.symmetry != "none"
-        else domain.hi
-        if side > 0
-        else domain.lo
-    )
-    edge = u + side * abs(u) / 4
-    edge = domain.format.round(min(edge, end) if side > 0 else max(edge, end))
-    tails = tuple(replace(tail, edge=edge) if tail.side == side else tail for tail in shape.tails)
-    if not any(tail.side == side for tail in tails):
+    passed = [tail for tail in shape.tails if tail.side == side and side * tail.edge < side * u]
+    if not passed:
         return shape
-    return (
-        replace(shape, tails=tails, hi=edge) if side > 0 else replace(shape, tails=tails, lo=edge)
-    )
+    others = [tail for tail in shape.tails if tail not in passed]
+    last = domain.hi if shape.symmetry == "none" else max(domain.hi, -domain.lo)
+    limits = [last if side > 0 else domain.lo, *(t.edge for t in others if t.side == side)]
+    edge = side * min(side * u + abs(u) / 4, *(side * limit for limit in limits))
+    moved = replace(passed[-1], edge=domain.format.round(edge))
+    return _cut(shape, moved, sorted([moved, *others], key=lambda tail: -tail.side))
+
+
+def _trimmed(domain: Domain, target: Target, shape: Shape, side: int) -> Shape:
+    """Without the tail on that side. Short of an overflow there may be another."""
+    if not (tail := _tail(domain, target, shape, side)):
+        return shape
+    shape = _cut(shape, tail, [*shape.tails, tail])
+    inner = _tail(domain, target, shape, side) if tail.overflows else None
+    if inner is None or inner.overflows:
+        return shape
+    return _cut(shape, inner, [*shape.tails[:-1], inner, tail])
+
+
+def _cut(shape: Shape, at: Tail, tails: list[Tail]) -> Shape:
+    lo, hi = (shape.lo, at.edge) if at.side > 0 else (at.edge, shape.hi)
+    return replace(shape, lo=lo, hi=hi, tails=tuple(tails))
 
 
 def largest_value(domain: Domain) -> Fraction:
@@ -166,8 +179,7 @@ def _tail(domain: Domain, target: Target, shape: Shape, side: int) -> Tail | Non
     if best.value in (0, Special.NEG_ZERO) and not best.linear:  # far out, the sign is lost
         negative = _value(domain, best.edge, bits) < 0
         best = replace(best, value=Special.NEG_ZERO if negative else Fraction(0))
-    must = best.value in (Special.INF, Special.NEG_INF)
-    return best if must or _is_worthwhile(domain, best.edge, end, start) else None
+    return best if best.overflows or _is_worthwhile(domain, best.edge, end, start) else None
 
 
 def _is_worthwhile(domain: Domain, edge: Fraction, end: Fraction, start: Fraction) -> bool:

@@ -1,8 +1,10 @@
 """One polynomial or one quotient for the whole interval, fitted for the least total error."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 from libmgen.errors import LibmgenError
 from libmgen.fit.polynomial import fit_polynomial
@@ -14,7 +16,9 @@ from libmgen.kernel.program import Op
 from libmgen.plan.assemble import argument, index_format, with_tails
 from libmgen.plan.cost import profile
 from libmgen.plan.domain import Domain
+from libmgen.plan.fitter import usable_roots
 from libmgen.plan.guards import Words
+from libmgen.plan.reach import is_out_of_reach
 from libmgen.plan.shape import Shape
 from libmgen.plan.single import Polynomial
 from libmgen.plan.target import Preferences, Target
@@ -80,7 +84,7 @@ class _Family:
         self._scheme = f"{stem}-fma" if preferences.fma else stem
         self._parity = None if shape.symmetry == "none" else shape.symmetry
         self._lo = -shape.hi if self._parity else shape.lo
-        roots = [root for root in shape.roots if self._lo <= root.x <= shape.hi]
+        roots = [root for root in usable_roots(shape) if self._lo <= root.x <= shape.hi]
         self._order = int(roots[0].order) if roots else int(self._parity == "odd")
         self.center = _center(self._lo, shape.hi, [root.x for root in roots], work)
         self.scale = Fraction(target.unit != "absolute")
@@ -98,7 +102,7 @@ class _Family:
         most = 2 * _MOST_TERMS - 1 if rational else 3 * _MOST_TERMS
         most = _DOUBLE_DOUBLE_DEGREE if self._work == DOUBLE_DOUBLE else most
         every = range(2 if rational else 1, most)
-        sizes = [size for size in every if self._cost(self._sketch(rational, size)) < to_beat]
+        sizes = every[: bisect_left(every, to_beat, key=partial(self._price, rational))]
         best, low, high = None, -1, len(sizes)
         for _ in range(_FITS_PER_FAMILY + 3 * (to_beat == float("inf"))):
             if high - low <= 1:
@@ -119,12 +123,12 @@ class _Family:
         assert self.center is not None
         return load_scheme(self._scheme, format=self._work, powers=powers, center=self.center)
 
-    def _sketch(self, rational: bool, size: int) -> Whole:
+    def _price(self, rational: bool, size: int) -> float:
         parts = [
             (self._load(powers), [Fraction(3 + 2 * power + 64 * index, 8) for power in powers])
             for index, powers in enumerate(self._powers(rational, size))
         ]
-        return Whole(self._shape, tuple(parts))
+        return self._cost(Whole(self._shape, tuple(parts)))
 
     def _cost(self, whole: Whole) -> float:
         builder = Builder(self._domain.format)
@@ -135,7 +139,11 @@ class _Family:
         where = self._domain.function, self._lo, self._shape.hi
         powers = self._powers(rational, size)
         parts: tuple[Polynomial, ...]
+        span = self._shape.lo, self._shape.hi
+        floor = self._work.min_normal if self._error == "relative" else None
         try:
+            if is_out_of_reach(where[0], span, self.center, powers, self.allowed, floor):
+                return None
             if rational:
                 degrees = powers[0][-1], powers[1][-1]
                 quotient = fit_rational(

@@ -1,0 +1,82 @@
+"""Functions that mislead a search: spikes, kinks, flat zeros, and very many binades."""
+
+from fractions import Fraction
+
+import pytest
+from kernel_oracle import error_at, stored, value_at, worst_error
+
+import libmgen
+from libmgen.formats import BINARY32, BINARY64
+from libmgen.formula import parse_formula
+from libmgen.kernel.program import Special
+from libmgen.plan import fitter, whole
+from libmgen.plan.reach import is_out_of_reach
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Counts the calls of a module's function: a measure of work that no machine changes."""
+
+    def counted(module, name):
+        made, function = [], getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, **k: made.append(a) or function(*a, **k))
+        return made
+
+    return counted
+
+
+def kernel(tmp_path, formula, on, **options):
+    found = stored(libmgen.build(formula, on, name="k", **options), tmp_path)
+    assert found.bound.evidence == "proved"
+    assert worst_error(found) <= found.bound.value <= options.get("ulp", options.get("rel"))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("formula", "on", "peaks"),
+    [
+        ("1+exp(-1e12*(x-0.3)^2)", "0:1", [0.3]),
+        pytest.param("cos(x)+exp(-1e11*(x+0.7)^2)/1000", "-1:1", [-0.7], marks=slow),
+    ],
+)
+def test_a_spike_between_the_samples_is_followed(tmp_path, formula, on, peaks):
+    found = kernel(tmp_path, formula, on, ulp=2)
+    for x in (peak + k * 3e-7 for peak in peaks for k in range(-20, 21)):
+        assert error_at(found, BINARY32.round(Fraction(x))) <= 2
+
+
+def test_a_kink_does_not_send_the_search_through_every_table(tmp_path, calls):
+    pieces = calls(fitter, "PieceModel")
+    kernel(tmp_path, "abs(x-0.3)+exp(x)", "0:1", ulp=1)
+    assert 0 < len(pieces) < 3000
+
+
+@slow
+def test_a_recipe_is_not_held_up_by_hopeless_quotients(calls):
+    fits = calls(whole, "fit_rational")
+    result = libmgen.build("log2(x)", ulp=2, name="k")
+    assert result.bound.value <= 2 and not fits
+
+
+@pytest.mark.parametrize(("degrees", "best"), [((3, 0), 5.5284e-3), ((2, 2), 8.6900e-5)])
+def test_only_what_the_minimax_cannot_reach_is_ruled_out(degrees, best):
+    exp, span = parse_formula("exp(x)"), (Fraction(-1), Fraction(1))
+    powers = [range(degree + 1) for degree in degrees if degree]
+    assert not is_out_of_reach(exp, span, Fraction(0), powers, Fraction(best), None)
+    assert is_out_of_reach(exp, span, Fraction(0), powers, Fraction(best / 8), None)
+
+
+@slow
+def test_a_zero_that_is_flatter_than_any_power(tmp_path):
+    found = kernel(tmp_path, "exp(-1/x^2)", "-1/8:1/8", ulp=2)
+    assert value_at(found.kernel, Fraction(0)) == value_at(found.kernel, Fraction(1, 16)) == 0
+
+
+def test_a_line_that_ends_in_an_overflow(tmp_path):
+    found = kernel(tmp_path, "2*x + exp(-x)", "0:inf", ulp=2, format="binary64")
+    half = BINARY64.max_finite / 2
+    assert value_at(found.kernel, half) == 2 * half
+    assert value_at(found.kernel, BINARY64.next_up(half)) is Special.INF
+    assert len(found.kernel.breaks) < 200
