@@ -40,7 +40,7 @@ def test_the_header_has_a_command_that_gives_the_same_bytes(cli, tmp_path):
     words = ["build", "-sin(x) + 2", "--on", "-pi/2:1", "--ulp", "2", "--no-fma", "--name", "k"]
     assert cli(*words, "-o", tmp_path / "a").status == 0
     header = (tmp_path / "a" / "k.h").read_text()
-    command = header[header.index("libmgen build") : header.index("*/")].replace("\n *", " ")
+    command = header[header.index("libmgen build") :].partition("*/")[0].replace("\n *", " ")
     again = [sys.executable, "-m", *shlex.split(command), "-o", tmp_path / "b"]
     subprocess.run(again, check=True, capture_output=True)
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
