@@ -8,6 +8,7 @@ from libmgen.formula.dialect import Dialect
 from libmgen.formula.lexer import Token, ambiguous, error_at
 
 _PARTS = re.compile(r"(?P<digits>[\d._]+)(?P<letter>[a-zA-Z])(?P<power>[+-]\d+)?")
+_FACTOR_FOLLOWS = re.compile(r" *(?!(?:if|else|and|or)\b)(?:\(|[^\W\d])")
 _SUFFIXES_WE_LACK = {
     Dialect.C: "uUdD",
     Dialect.THIN_ARROW: "dD",
@@ -94,6 +95,8 @@ class Literals:
         if match["binary"]:
             unlike_sollya = parts["power"][0] == "+" or parts["digits"] in ("2", "4", "6", "8")
             return unlike_sollya or not self.used
+        if match["suffix"] and _FACTOR_FOLLOWS.match(match.string, match.end()):
+            return True  # as in sin(2f t): no language with suffixes leaves out a *
         if not match["suffix"] or not parts["digits"].isdigit() or self.dialect is Dialect.C:
             return False
         if self.dialect is not Dialect.PLAIN or "^" in match.string:

@@ -22,6 +22,7 @@ _LAYOUT = re.compile(
     r"|\\(?=[{}|])|\\[()]|\\\[(?![A-Z][a-z]+\])|\\\]|\$"
 )
 _CAST = re.compile(rf"\({_TYPE}\)|\bstatic_cast<{_TYPE}>|(?<=_v)<{_TYPE}>")
+_TYPE_AS_VARIABLE = re.compile(rf"\blambda {_TYPE} ?:|\w\({_TYPE}\) ?(?::|=(?!=))")
 _QUOTED_NUMBER = re.compile(r"""(?<=\()(["'])[-+\w.]+\1(?=\))""")
 _QUOTES = {'"': '"', "'": "'", "`": "`", "\u201c": "\u201d", "\u2018": "\u2019"}
 _RETURN = r"(?:\s*return\b)?"
@@ -81,7 +82,9 @@ def without_dressing(text: str) -> str:
     """The text in plain characters, without comments, layout, casts and enclosing quotes."""
     plain = "".join(map(plain_character, text))
     plain = _SIDED_BAR.sub(_sided_bar, _COMMENT.sub(_blanked, plain))
-    plain = _CAST.sub(lambda cast: CAST_MARK * len(cast[0]), _LAYOUT.sub(_blanked, plain))
+    plain = _LAYOUT.sub(_blanked, plain)
+    if not _TYPE_AS_VARIABLE.search(plain):
+        plain = _CAST.sub(lambda cast: CAST_MARK * len(cast[0]), plain)
     plain = _QUOTED_NUMBER.sub(lambda found: f" {found[0][1:-1]} ", plain)
     start, end = _extent(plain)
     while end - start > 1 and _QUOTES.get(plain[start]) == plain[end - 1]:

@@ -13,12 +13,13 @@ from libmgen._text import HASH_COMMENT, READINGS, read_text
 from libmgen.errors import InputError
 from libmgen.formats import Format
 from libmgen.kernel.program import Number, Special
+from libmgen.solvers.digit_groups import without_plain_groups
 
 Given = str | PathLike[str] | Iterable[Any]
 Row = tuple[Number, ...]
 
 _COMMENT = re.compile(rf"(?i){HASH_COMMENT}|//|^\s*(?:%|```|sep=.?$)|/\*.*\*/\s*$")
-_CELL = re.compile(r"[^\s,;]+")
+_CELL = re.compile(r'"[^";]*"|[^\s,;]+')
 # C's suffixes may follow. Without an exponent, a last f is a hexadecimal digit.
 _DECIMAL = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,5})?)[fl]?", re.ASCII)
 _HEXADECIMAL = re.compile(r"(0x(?=\.?[\da-f])[\da-f]*\.?[\da-f]*(?:p[+-]?\d{1,5})?)[fl]?", re.ASCII)
@@ -50,7 +51,7 @@ def _lines(path: str, arguments: Sequence[str]) -> Iterator[tuple[str, list[Any]
     """A first line of the arguments' names gives the order of the columns."""
     step, count, text = 0, 0, read_text(path, code_page=True)
     for number, line in enumerate(re.finditer(r"^.*$", text, re.MULTILINE), 1):
-        cells = [cell.strip('"') for cell in _CELL.findall(_COMMENT.split(line[0], 1)[0])]
+        cells = [_unquoted(cell) for cell in _CELL.findall(_COMMENT.split(line[0], 1)[0])]
         names = [cell.lower() for cell in cells]
         if not step and sorted(names) == sorted(arguments):
             step = 1 if names == list(arguments) else -1
@@ -60,6 +61,11 @@ def _lines(path: str, arguments: Sequence[str]) -> Iterator[tuple[str, list[Any]
     if count:
         places = (f"{name} from column {k}" for k, name in enumerate(arguments[::step], 1))
         READINGS.info("Read %d rows of %s: %s", count, path, ", ".join(places))
+
+
+def _unquoted(cell: str) -> str:
+    """A spreadsheet quotes a number with grouped digits, such as "1,808.04"."""
+    return without_plain_groups(cell.strip('" '))
 
 
 def _cells(row: Any) -> list[Any]:

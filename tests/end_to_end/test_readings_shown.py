@@ -59,6 +59,8 @@ def test_the_inputs_of_check_are_named_and_none_is_dropped(cli, tmp_path):
     words = ["check", "kernel.json", "--samples", 20, "--inputs", "x.txt"]
     (tmp_path / "x.txt").write_bytes("## Gr\xf6\xdfe\n0.5\n0.25\n".encode("cp1252"))
     assert_shown(cli, words, "Read 2 rows of x.txt: x from column 1")
+    (tmp_path / "x.txt").write_text('0.5\n"1,808.04"\n')
+    assert "skipped      1 outside" in cli(*words).out
     (tmp_path / "x.txt").write_text("0.5\n#DIV/0!\n")
     assert "line 2: '#DIV/0!' is not" in cli(*words).err
 

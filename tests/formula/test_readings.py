@@ -65,6 +65,9 @@ READ = {
     r"\sqrt[x]{2} + \exp\{x\}^2 + Sin[x]^2 + \ln 2x": "2^(1/x) + exp(x)^2 + sin(x)^2 + log(2*x)",
     "x + 2e - 3": "x + 2*e - 3",
     "pow(E, -x)": "e^-x",
+    "lambda float: 2*(float)-np.exp(float)": "2*x - exp(x)",
+    "f(double) = 2*(double)-1": "2*x - 1",
+    "0.5f if x > 0 else 2": "if(x > 0, 0.5, 2)",
     "1e+3": "1000",
     "math.Mod(x, 2)": "fmod(x, 2)",
     r"\gamma(x) + K_0(1-x) + \exp\{2\}x + \ln{2}\sin x": (
@@ -143,6 +146,8 @@ REFUSED = {
     "pow(E, 2)*x": "if E is Euler's number",
     r"\log_{1/2} x": "log(x)/log(b)",
     "=EXP(-A1^2)": "(-x)^2 for -x^2",
+    "sin(2f t)": "2*f for a product",
+    "0.5L(1-x)": "0.5*L for a product",
     "x[0]": "no arrays",
     "sin(x)\ncos(x)": "between the lines",
     "log_b(x)": "log(x)/log(b)",
