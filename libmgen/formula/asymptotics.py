@@ -20,7 +20,10 @@ _EFFORTS = ((3, 256), (8, 1024), (20, 4096))
 
 @dataclass(frozen=True)
 class Limit:
-    """`value` is None for an infinity. `sign` is that of f on the way, or 0 if none was shown."""
+    """`value` is None for an infinity. `sign` is that of f on the way, or 0 if none was shown.
+
+    A value that cannot be told from 0, such as log(6) - log(2) - log(3), gives the sign as 0 would.
+    """
 
     value: Constant | None
     sign: int
@@ -40,8 +43,10 @@ def limit_of(tree: Node, side: int, point: Fraction | None = None) -> Limit | No
             if series.direction():
                 return Limit(None, series.direction())
             if settled := series.settled():
-                found = Limit(settled[0], 0 if series.is_zero else series.sign(strict=False))
-                if found.sign or series.is_zero:
+                value, approach = settled
+                signed = approach if value.ball().contains(0) else series
+                found = Limit(value, 0 if signed.is_zero else signed.sign(strict=False))
+                if found.sign or signed.is_zero:
                     break
             if scale == (scale := series.lead()[0]):  # more terms did not help
                 break

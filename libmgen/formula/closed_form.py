@@ -58,9 +58,9 @@ class Constant:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Constant) and self._terms == other._terms
 
-    def __bool__(self) -> bool:
-        """False for a constant that is plainly zero."""
-        return bool(self._terms)
+    def __len__(self) -> int:
+        """The number of products, so a constant is false only if it is plainly zero."""
+        return len(self._terms)
 
     def __add__(self, other: "Constant") -> "Constant":
         return Constant([*self._terms.items(), *other._terms.items()])

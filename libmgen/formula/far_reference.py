@@ -17,7 +17,7 @@ import gmpy2
 from libmgen._exact import floor_log2, power_of_two
 from libmgen.errors import InputError
 from libmgen.formula.formula import Formula
-from libmgen.formula.function import NEGLIGIBLE, Function
+from libmgen.formula.function import Function
 from libmgen.formula.names import expand_definitions
 from libmgen.formula.reference import OPERATORS, from_mpmath, reference_value
 from libmgen.formula.tree import COMPARISONS, ZERO, Node, postorder, rebuild, reduce_tree
@@ -84,10 +84,13 @@ def _operations(library: Any) -> dict[str, Callable[..., Any]]:
 
 
 def _rungs(tree: Node, side: int) -> list[Fraction]:
-    """Two places far beyond every number that the formula names."""
-    sizes = (abs(floor_log2(node.rational)) for node in postorder(tree) if node.rational)
+    """Two places far beyond the formula's constants, and at different phases of a short period."""
+    import mpmath
+
+    values = _values(tree, power_of_two(_LEAST_BINADE), 64)
+    sizes = (abs(mpmath.mag(y)) for node, y in values.items() if node.constant and y)
     binade = min(_LEAST_BINADE + 2 * max(sizes, default=0), _MOST_BINADE)
-    return [side * (power_of_two(k) * 3 + Fraction(5, 16)) for k in (binade, 2 * binade)]
+    return [side * (power_of_two(k * binade) * 3 + Fraction(k * k, 7)) for k in (1, 2)]
 
 
 def _values(tree: Node, x: Fraction, bits: int) -> dict[Node, Any]:
@@ -149,8 +152,8 @@ def _far_out(function: Function, side: int, bits: int) -> tuple[Any, int]:
         return from_mpmath(far), sign
     if abs(far) * 2**bits < abs(near) and abs(far) * 2 ** (2 * bits) < 1:
         return gmpy2.mpfr(0), sign
-    if abs(near) * 2**bits < abs(far) and near * far > 0 and (steady or abs(far) > 2**NEGLIGIBLE):
-        return (gmpy2.inf(1 if far > 0 else -1) if abs(far) > 2**bits else None), sign
+    if sign and max(abs(near), 1) * 2**bits < abs(far):
+        return gmpy2.inf(sign), sign
     return None, sign
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cmp_to_key, lru_cache, reduce
+from math import prod
 
 from flint import arb
 
@@ -98,6 +99,19 @@ def image(facts: Facts, span: Interval) -> Interval:
     return found
 
 
+@dataclass
+class Effort:
+    """What the series of one attempt share: their length, and the products they may still take."""
+
+    length: int
+    products: int = 20_000
+
+    def spend(self, products: int) -> None:
+        self.products -= products
+        if self.products < 0:
+            raise Undecided
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """At most `length` terms, in falling order and all above the rest. Without a rest it is exact.
@@ -105,9 +119,13 @@ class Series:
     A rest with an unbounded interval could outgrow any term, so it stands alone.
     """
 
-    length: int
+    effort: Effort
     terms: tuple[Term, ...] = ()
     rest: Rest | None = None
+
+    @property
+    def length(self) -> int:
+        return self.effort.length
 
     def of(self, terms: Iterable[Term], rests: Iterable[Rest] = ()) -> "Series":
         """A series as long as this one, for the sum of any terms and rests."""
@@ -119,13 +137,13 @@ class Series:
         loose = [rest for rest in rests if not all(end.is_zero() for end in rest[1])]
         kept = self.length if all(is_bounded(span) for _, span in loose) else 0
         if not loose and len(ordered) <= kept:
-            return Series(self.length, tuple(ordered))
+            return Series(self.effort, tuple(ordered))
         top = max([*(scale for scale, _ in loose), *scales[kept : kept + 1]], key=_by_size)
         kept = sum(compare(scale, top) > 0 for scale in scales[:kept])
         span = _gathered([*loose, *_loosened(ordered[kept:])], top)
         if not is_bounded(span) and kept:  # a coefficient that Arb cannot bound
             raise Undecided
-        return Series(self.length, tuple(ordered[:kept]), (top, span))
+        return Series(self.effort, tuple(ordered[:kept]), (top, span))
 
     def constant(self, value: Constant | Fraction | int) -> "Series":
         return self.of([(UNIT, value if isinstance(value, Constant) else rational(value))])
@@ -153,9 +171,10 @@ class Series:
 
     def __mul__(self, other: "Operand") -> "Series":
         other = self._lifted(other)
+        self.effort.spend(prod(sum(len(c) for _, c in s.terms) for s in (self, other)))
         terms = [(_product(a, b), c * d) for a, c in self.terms for b, d in other.terms]
         pairs = [(rest, other.lead()) for rest in self._rests]
-        pairs += [(rest, Series(self.length, self.terms).lead()) for rest in other._rests]
+        pairs += [(rest, Series(self.effort, self.terms).lead()) for rest in other._rests]
         rests = [(_product(a, b), intervals.multiply(p, q)) for (a, p), (b, q) in pairs]
         return self.of(terms, rests)
 
@@ -192,7 +211,7 @@ class Series:
             return self._roughly_exp()
         growing = [term for term in self.terms if compare(term[0], UNIT) > 0]
         main = self.of([(_exponential(growing), ONE)])
-        others = Series(self.length, self.terms[len(growing) :], self.rest)
+        others = Series(self.effort, self.terms[len(growing) :], self.rest)
         if (settled := others.settled()) is None:
             return main * self.within(*image(FACTS["exp"], others.span()))
         series = [Fraction(1)]
@@ -252,7 +271,7 @@ class Series:
     def settled(self) -> "tuple[Constant, Series] | None":
         """The finite limit and the difference from it, if there is shown to be one."""
         has_constant = bool(self.terms) and self.terms[0][0] == UNIT
-        small = Series(self.length, self.terms[has_constant:], self.rest)
+        small = Series(self.effort, self.terms[has_constant:], self.rest)
         scale, span = small.lead()
         if not small.is_zero and not (is_bounded(span) and compare(scale, UNIT) < 0):
             return None
@@ -263,7 +282,7 @@ class Series:
         if not self.terms or not self.sign():
             return None
         scale, c = self.terms[0]
-        others = Series(self.length, self.terms[1:], self.rest)
+        others = Series(self.effort, self.terms[1:], self.rest)
         return scale, c, others * self.of([(_raised(scale, -ONE), c.power(-ONE))])
 
 
@@ -271,7 +290,7 @@ Operand = Series | Constant | Fraction | int
 
 
 def variable(length: int) -> Series:
-    return Series(length, ((_iterated_log(0), ONE),))
+    return Series(Effort(length), ((_iterated_log(0), ONE),))
 
 
 def _interval_power(span: Interval, exponent: Constant, whole: Fraction | None) -> Interval:

@@ -71,7 +71,10 @@ def _positive_part(u: Series) -> Series:
 
 
 def _abs(u: Series) -> Series:
-    return _positive_part(u) + _positive_part(-u)
+    if sign := u.sign(strict=False):
+        return u * sign
+    scale, (low, high) = u.lead()
+    return u.of([], [(scale, (arb(0), max(high, low.neg(exact=True))))])
 
 
 def _max(a: Series, b: Series) -> Series:
@@ -242,7 +245,7 @@ def bessel(kind: str, order: Constant, facts: Facts, u: Series) -> Series:
 
 def _bessel_near_zero(kind: str, order: Constant, u: Series) -> Series:
     if kind in "ji":
-        return (u * _HALF) ** order * _rgamma(u.constant(order + ONE)) * (_vanishing(u) + 1)
+        return (u * _HALF) ** order / _gamma(u.constant(order + ONE)) * (_vanishing(u) + 1)
     if u.sign() <= 0:
         raise Undecided
     factor = ONE if kind == "k" else -_HALF_PI.power(-ONE)

@@ -1,23 +1,25 @@
-"""Judges a kernel at the infinite ends of its interval, and at the two zeros."""
+"""The right results at the infinite ends of an interval and at the two zeros, and their tests."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import gmpy2
+from flint import arb
 
+from libmgen._exact import arb_precision, to_arb, to_fraction
+from libmgen._numerals import decimal
 from libmgen.formats import DOUBLE_DOUBLE, Format
 from libmgen.formula import Formula, Function
+from libmgen.formula.asymptotics import limit_of
 from libmgen.formula.far_reference import Opinion, opinions
+from libmgen.formula.intervals import around
 from libmgen.formula.reference import reference_at_zero, reference_value
 from libmgen.kernel.kernel import Bound, Kernel
 from libmgen.kernel.program import Number, Program, Special
 from libmgen.kernel.simulator import simulate
 from libmgen.measure.oracle import Measurement, Oracle
-from libmgen.measure.wording import hexadecimal
 
 ZEROS: tuple[Number, Number] = Fraction(0), Special.NEG_ZERO
-
-Reference = Callable[[Function, int, int], Iterable[Opinion]]  # of a function, a side and bits
 
 
 def infinite_ends(format: Format, lo: Fraction, hi: Fraction) -> dict[int, Special]:
@@ -33,6 +35,31 @@ def result_at(program: Program, x: Number) -> Number:
     return high + low if isinstance(high, Fraction) and isinstance(low, Fraction) else high
 
 
+def nearest(value: arb, format: Format) -> Number:
+    """The midpoint, rounded."""
+    if abs(value.mid()) >= to_arb(format.max_finite + format.ulp(format.max_finite) / 2):
+        return Special.INF if value.mid() > 0 else Special.NEG_INF
+    if abs(value.mid()) <= to_arb(format.min_subnormal / 2):
+        return Special.NEG_ZERO if value.mid() < 0 else Fraction(0)
+    return format.round(to_fraction(value))
+
+
+def result_at_infinity(function: Function, side: int, format: Format) -> Number:
+    """The limit, correctly rounded; NaN unless it is proved."""
+    limit = limit_of(function.tree, side) if isinstance(function, Formula) else None
+    if limit is None:
+        return Special.NAN
+    if limit.value is None:
+        return Special.INF if limit.sign > 0 else Special.NEG_INF
+    for extra in (64, 1024, 4096 - format.emin):
+        with arb_precision(format.precision + extra):
+            ball = limit.value.ball()
+            results = {nearest(end, format) for end in around(ball)}
+        if len(results) == 1 and not ball.contains(0):
+            return results.pop()
+    return ZEROS[limit.sign < 0] if results <= {*ZEROS} else Special.NAN
+
+
 def nan_notice(infinity: Special) -> str:
     """How a header's line starts. Stored kernels hold these words, so they must not change."""
     return f"At x = {infinity} the result is NaN"
@@ -43,7 +70,7 @@ def special_input_problems(
 ) -> list[str]:
     """By the independent reference. The results are the simulator's, to which the C is held."""
     return [
-        *infinity_problems(kernel, function, bound, explanation, opinions),
+        *infinity_problems(kernel, function, bound, explanation, independent=True),
         *_zero_problems(kernel, function, bound),
     ]
 
@@ -53,24 +80,36 @@ def infinity_problems(
     function: Function,
     bound: Bound,
     explanation: Sequence[str],
-    reference: Reference,
+    independent: bool = False,
 ) -> Iterator[str]:
-    """A result is wrong if the reference has opinions, and it agrees with none of them."""
+    """By the proved limit, unless the `independent` reference is asked and has an opinion."""
     format = kernel.program.format
     oracle = Oracle(function, format)
     for side, infinity in infinite_ends(format, kernel.lo, kernel.hi).items():
         y = result_at(kernel.program, infinity)
-        found = f"at x = {infinity} the result is {_shown(y)}"
+        found = f"at x = {infinity} the result is {shown(y)}"
         if any(line.startswith(nan_notice(infinity)) for line in explanation):
             yield from [] if y is Special.NAN else [f"{found}, where the header promises NaN"]
             continue
         last = None
-        for last in reference(function, side, oracle.bits):
+        for last in _limits(function, side, oracle.bits, independent):
             if _agrees(oracle, side * format.max_finite, y, last, bound):
                 break
         else:
             if last is not None:
                 yield f"{found}, but {_described(last, function)}; build the kernel again"
+
+
+def _limits(function: Function, side: int, bits: int, independent: bool) -> Iterator[Opinion]:
+    """A result is right if it agrees with any of these. A zero owes only a proved sign."""
+    limit = limit_of(function.tree, side) if isinstance(function, Formula) else None
+    has_sign, opinion = bool(limit and limit.sign), None
+    for opinion in opinions(function, side, bits) if independent else ():
+        yield opinion if has_sign else Opinion(opinion.value)
+    if opinion is None and function.rigorous:
+        y = result_at_infinity(function, side, Format("wide", bits, -(1 << 15), 1 << 15))
+        value = gmpy2.mpfr(gmpy2.mpq(y) if isinstance(y, Fraction) else float(y), bits)
+        yield Opinion(value, has_sign * (-1 if gmpy2.is_signed(value) else 1))
 
 
 def _agrees(oracle: Oracle, x: Fraction, y: Number, limit: Opinion, bound: Bound) -> bool:
@@ -86,13 +125,13 @@ def _is_within(measured: Measurement, bound: Bound) -> bool:
     return measured.error(bound.unit) <= bound.value
 
 
-def _shown(y: Number) -> str:
-    return f"{gmpy2.mpfr(gmpy2.mpq(y), 64):.9g}" if isinstance(y, Fraction) else hexadecimal(y)
+def shown(y: Number) -> str:
+    return decimal(y, 9) if isinstance(y, Fraction) else str(y)
 
 
 def _described(limit: Opinion, function: Function) -> str:
     if gmpy2.is_nan(limit.value):
-        return f"{function} has no limit there, so it should be NaN"
+        return f"no limit of {function} was found there, so it should be NaN"
     value = f"{limit.value:.9g}" if limit.value else {1: "+0", -1: "-0", 0: "0"}[limit.sign]
     return f"the limit of {function} there is {value}"
 
@@ -106,7 +145,7 @@ def _zero_problems(kernel: Kernel, function: Function, bound: Bound) -> Iterator
 
     def misses(values: Sequence[gmpy2.mpfr]) -> list[str]:
         return [
-            f"at x = {name} the result is {_shown(y)}, but {function} is {value:.9g} there"
+            f"at x = {name} the result is {shown(y)}, but {function} is {value:.9g} there"
             for name, y, value in zip(("+0", "-0"), results, values, strict=True)
             if not _is_within(oracle.compare(zero, y, value), bound)
         ]

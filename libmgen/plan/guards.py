@@ -8,9 +8,9 @@ from libmgen.formula import Function
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.program import Number, Op, Program, Special
 from libmgen.kernel.splicer import Splicer
-from libmgen.measure.special_inputs import ZEROS, infinite_ends, result_at
+from libmgen.measure.special_inputs import ZEROS, infinite_ends, result_at, result_at_infinity
 from libmgen.plan.domain import Domain
-from libmgen.plan.special_results import result_at_infinity, results_at_zeros
+from libmgen.plan.special_results import results_at_zeros
 
 Words = tuple[int, ...]
 

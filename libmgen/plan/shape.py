@@ -17,8 +17,8 @@ from libmgen.formats import Format
 from libmgen.formula import Formula, Zero
 from libmgen.formula.point import Overflow
 from libmgen.kernel.program import Number, Special
+from libmgen.measure.special_inputs import nearest
 from libmgen.plan.domain import Domain
-from libmgen.plan.special_results import nearest
 from libmgen.plan.target import Target
 
 Symmetry = Literal["odd", "even", "none"]

@@ -1,19 +1,13 @@
-"""What a kernel must return at an infinite end of its interval, and at the two zeros."""
+"""The results at the two zeros; and for all special inputs, the header's lines and the proof."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-import gmpy2
-from flint import arb
-
 from libmgen._exact import arb_precision, power_of_two, to_arb, to_fraction
-from libmgen._numerals import decimal
 from libmgen.certify.certificate import unit_size
 from libmgen.formats import Format
 from libmgen.formula import Formula, Function
 from libmgen.formula.asymptotics import limit_of
-from libmgen.formula.closed_form import Constant
-from libmgen.formula.far_reference import Opinion
 from libmgen.formula.signed_zero import at_signed_zero, readings_at_zero, sign_at_zero
 from libmgen.kernel.kernel import Bound, Kernel
 from libmgen.kernel.program import Number, Special
@@ -23,40 +17,12 @@ from libmgen.measure.special_inputs import (
     infinite_ends,
     infinity_problems,
     nan_notice,
+    nearest,
     result_at,
+    shown,
 )
 
 _ORIGIN = Fraction(0)
-
-
-def nearest(value: arb, format: Format) -> Number:
-    """The midpoint, rounded."""
-    if abs(value.mid()) >= to_arb(format.max_finite + format.ulp(format.max_finite) / 2):
-        return Special.INF if value.mid() > 0 else Special.NEG_INF
-    if abs(value.mid()) <= to_arb(format.min_subnormal / 2):
-        return Special.NEG_ZERO if value.mid() < 0 else Fraction(0)
-    return format.round(to_fraction(value))
-
-
-def result_at_infinity(function: Function, side: int, format: Format) -> Number:
-    """The limit, correctly rounded; NaN unless it is proved."""
-    limit = limit_of(function.tree, side) if isinstance(function, Formula) else None
-    if limit is None:
-        return Special.NAN
-    if limit.value is None:
-        return Special.INF if limit.sign > 0 else Special.NEG_INF
-    return _correctly_rounded(limit.value, format) if limit.value else ZEROS[limit.sign < 0]
-
-
-def _correctly_rounded(value: Constant, format: Format) -> Number:
-    for extra in (64, 1024, 4096 - format.emin):
-        with arb_precision(format.precision + extra):
-            if not (ball := value.ball()).is_finite():
-                continue
-            results = {nearest(end, format) for end in (ball.lower(), ball.upper())}
-        if len(results) == 1 or results == {*ZEROS}:
-            return results.pop() if len(results) == 1 else ZEROS[0]
-    return Special.NAN
 
 
 def results_at_zeros(
@@ -107,39 +73,26 @@ def explain_special_results(kernel: Kernel, function: Function) -> Iterator[str]
         elif y is Special.NAN:
             yield f"{nan_notice(infinity)}: the limit of a Python function cannot be proved."
         elif y != result_at(program, side * format.max_finite):
-            yield f"At x = {infinity} the result is the limit of f, {_shown(y)}."
+            yield f"At x = {infinity} the result is the limit of f, {shown(y)}."
     if kernel.lo <= 0 <= kernel.hi and len(readings_at_zero(function)) > 1:
-        plus, minus = (_shown(result_at(program, x)) for x in ZEROS)
+        plus, minus = (shown(result_at(program, x)) for x in ZEROS)
         yield f"As in C, the result is {plus} at x = +0 and {minus} at x = -0."
-
-
-def _shown(y: Number) -> str:
-    return decimal(y, 9) if isinstance(y, Fraction) else str(y)
 
 
 def special_result_failures(
     kernel: Kernel, function: Function, bound: Bound, explanation: Sequence[str]
 ) -> list[str]:
     """What no cell of a certificate covers, judged by the proved limits and by Arb."""
-    failures = [*infinity_problems(kernel, function, bound, explanation, _proved_limit)]
+    failures = [*infinity_problems(kernel, function, bound, explanation)]
     if kernel.lo <= 0 <= kernel.hi and len(readings_at_zero(function)) > 1:
-        plus, minus = (result_at(kernel.program, x) for x in ZEROS)
-        readings = [at_signed_zero(function, -1), *([function] if plus == minus else [])]
-        if not any(_meets(minus, f, bound, kernel.program.format) for f in readings):
-            failures.append(f"at x = -0 the result {_shown(minus)} is not within the bound")
+        format, results = kernel.program.format, [result_at(kernel.program, x) for x in ZEROS]
+        if not all(_meets(y, function, bound, format) for y in results):
+            failures += [
+                f"at x = {name} the result {shown(y)} is not within the bound"
+                for name, side, y in zip(("+0", "-0"), (1, -1), results, strict=True)
+                if not _meets(y, at_signed_zero(function, side), bound, format)
+            ]
     return failures
-
-
-def _proved_limit(function: Function, side: int, bits: int) -> list[Opinion]:
-    limit = limit_of(function.tree, side) if isinstance(function, Formula) else None
-    if limit is None:
-        return []
-    if limit.value is None:
-        return [Opinion(gmpy2.inf(limit.sign))]
-    wide = Format("wide", bits, -(1 << 15), 1 << 15)
-    value = _correctly_rounded(limit.value, wide)
-    number = gmpy2.mpfr(gmpy2.mpq(value) if isinstance(value, Fraction) else float(value), bits)
-    return [] if value is Special.NAN else [Opinion(number, limit.sign)]
 
 
 def _meets(y: Number, function: Function, bound: Bound, format: Format) -> bool:
