@@ -20,7 +20,7 @@ wheel-check: install
 
 benchmarks: $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[bench]"
-	for name in fits rational kernels arrays matrix h2; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in fits proofs rational kernels arrays matrix h2; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 library: install
 	$(BIN)/python -m libmgen.catalog.swept

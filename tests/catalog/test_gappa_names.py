@@ -1,5 +1,6 @@
 """The names that a recipe gives must not change what a Gappa script says."""
 
+import re
 from fractions import Fraction
 
 import pytest
@@ -20,7 +21,7 @@ def test_a_true_claim_passes_and_a_false_one_fails(name, tmp_path):
     build("x^3", "100:101", ulp=3, name="k", output=tmp_path, recipe=Recipe("x^3", write))
     assert prove(tmp_path / "k.json").ok
     script = (tmp_path / "k.1.gappa").read_text()
-    false = script.replace(" ->\n   ", " ->\n   x in [0, 1] /\\ ")
-    assert false != script
+    false, count = re.subn(r"(\(cell in .* ->\n +)", r"\1x in [0, 1] /\\ ", script)
+    assert count
     (verdict,) = run_provers({"false.gappa": false}, 60)
     assert "no contradiction was found" in verdict.failure

@@ -1,6 +1,7 @@
 """Gappa and Sollya confirm what is true, and nothing else."""
 
 import json
+import re
 import subprocess
 from dataclasses import replace
 from fractions import Fraction
@@ -26,6 +27,7 @@ def expm1():
         ("log(x)", "1:1.25", {"degree": 5, "error": "ulp", "scheme": "estrin-fma"}),
         ("sin(x)", "0:1/8", {"degree": 5, "error": "relative", "scheme": "odd"}),
         ("expm1(x)/x", "-1/512:1/512", {"degree": 3, "format": "binary64"}),
+        ("1e45 * x", "0x1p-100:0x1p-30", {"rel": 1e-6}),
         ("abs(x - 0.5)", "-1:1", {"degree": 2, "scheme": "exact"}),
         ("exp(x)", "0:1", {"degree": "2/2", "format": "binary16"}),
         ("exp(x)", "0:2^-30", {"degree": 3, "format": "double-double"}),
@@ -41,7 +43,7 @@ def test_provers_agree(tmp_path, formula, on, options):
     assert result.failures == ()
     assert result.combined <= result.bound == built.bound.value
     assert result.sollya_scripts > 0
-    assert (result.cells_on_arb == result.cells) == ("airy" in formula)
+    assert (result.cells_on_arb == result.cells) == formula.startswith(("airy", "1e45"))
 
 
 def test_the_scripts_run_on_their_own(tmp_path, expm1):
@@ -50,7 +52,28 @@ def test_the_scripts_run_on_their_own(tmp_path, expm1):
         done = subprocess.run(["gappa", script], capture_output=True, text=True)
         assert (done.returncode, done.stdout + done.stderr) == (0, "")
     done = subprocess.run(["sollya", tmp_path / "k.sollya"], capture_output=True, text=True)
+    assert done.returncode == 0
     assert done.stdout.endswith(" 0 failed\n")
+
+
+@pytest.mark.parametrize(
+    ("prover", "pattern", "spoiled"),
+    [
+        ("sollya", r"^f = .*;$", "f = expm1(x) + 1b-12 * x;"),
+        ("sollya", r"^(P = .*);$", r"\1 + 1b-12 * x^2;"),
+        ("sollya", r"^(P = .*);$", r"\1 + ];"),
+        ("sollya", r"^if \(", "if (]"),
+        ("gappa", r"(\(cell in .* ->\n +)", r"\1x in [1, 2] /\\ "),
+    ],
+)
+def test_a_failed_script_exits_with_an_error_by_hand(tmp_path, expm1, prover, pattern, spoiled):
+    text = next(text for name, text in expm1.files.items() if name.endswith(prover))
+    if spoiled.startswith("f ="):  # or Arb's model of the true function would stand in
+        text = re.sub(r"^T = .*;$", "T = x;", text, flags=re.MULTILINE)
+    text, count = re.subn(pattern, spoiled, text, count=1, flags=re.MULTILINE)
+    assert count
+    (tmp_path / "script").write_text(text)
+    assert subprocess.run([prover, tmp_path / "script"], capture_output=True).returncode != 0
 
 
 def rewritten(directory, path, change):
@@ -83,13 +106,26 @@ def test_a_changed_coefficient_fails_in_sollya(tmp_path, expm1):
 @pytest.mark.parametrize(
     ("claim", "prover"), [("evaluation", "gappa"), ("approximation", "sollya")]
 )
-def test_too_small_a_claim_fails_in_its_prover(tmp_path, expm1, claim, prover):
+def test_too_small_a_claim_fails_in_its_prover(tmp_path, claim, prover):
+    built = libmgen.build("expm1(x)", "-1/4:1/4", degree=3, error="relative", name="k")
+
     def change(record):
         return with_cells(record, lambda cell: replace(cell, **{claim: getattr(cell, claim) / 2}))
 
-    result = rewritten(tmp_path, expm1.write(tmp_path), change)
+    result = rewritten(tmp_path, built.write(tmp_path), change)
     assert result.failures
     assert all(f".{prover}: " in failure for failure in result.failures)
+
+
+def test_the_range_of_a_huge_function_is_not_narrowed(tmp_path):
+    """The kernel's slope is 2^130, and the function's is far larger."""
+    built = libmgen.build("2^130 * x", "0x1p-100:0x1p-30", rel=1e-6, name="k")
+
+    def change(record):
+        return replace(record, function="1e45 * x * max(1, 0x1p40 * x)")
+
+    result = rewritten(tmp_path, built.write(tmp_path), change)
+    assert any(failure.startswith("k.sollya: failed on") for failure in result.failures)
 
 
 def test_a_halved_bound_fails(cli, tmp_path, expm1):
@@ -144,8 +180,24 @@ def test_a_missing_prover_is_never_a_pass(cli, tmp_path, expm1, monkeypatch):
     ("name", "script"),
     [
         ("a.gappa", "{ x in [1,2] /\\ y in [1,2] -> x * y + x in [1,4] } x * y + x -> x * y;"),
-        ("a.sollya", 'print("0 proved, 0 proved against Arb\'s model of f, 0 failed");\nrecord(];'),
+        (
+            "a.sollya",
+            'print("0 proved, 0 proved against Arb\'s model of f, 0 failed");\nclaim(];\nquit;',
+        ),
     ],
 )
 def test_a_prover_that_exits_with_zero_can_still_fail(name, script):
     assert run_provers({name: script}, 30)[0].failure
+
+
+@pytest.mark.parametrize(
+    ("also", "status", "holds"),
+    [("", 0, True), ("", 1, False), ("Warning: x and y are not trivially equal.", 0, False)],
+)
+def test_the_iteration_warning_alone_decides_nothing(tmp_path, monkeypatch, also, status, holds):
+    """The real Gappa takes long to reach its limit."""
+    said = f"Warning: maximum number of iterations reached.\n{also}"
+    (tmp_path / "gappa").write_text(f"#!/bin/sh\necho '{said}' >&2\nexit {status}\n")
+    (tmp_path / "gappa").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    assert (not run_provers({"a.gappa": ""}, 60)[0].failure) == holds

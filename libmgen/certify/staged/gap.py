@@ -80,7 +80,9 @@ class Piece:
         lo, hi = min(self.lo, center), max(self.hi, center)
         model = g.taylor(center, lo, hi, self.order, RANGE_BITS)
         reach = max(hi - center, center - lo)
-        return model and stand_in(model, center, reach, shift, self.bound * _NEGLIGIBLE)
+        if model is None:
+            return None
+        return stand_in(model, center, reach, shift, self.bound * _NEGLIGIBLE)
 
 
 class Gap:
