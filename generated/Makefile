@@ -33,8 +33,9 @@ all: $(O)/liblg.so $(O)/liblg.a
 $(O)/liblg.so: $(O)/$(SONAME)
 	ln -sf $(SONAME) $@
 
-# Some flags are for programs only, and some would flush subnormals in whatever loads the library.
-NOT_SHARED := -static -static-pie -pie -no-pie -Ofast -ffast-math -funsafe-math-optimizations
+# Some flags are for programs only, and some would change the arithmetic of whatever loads the library.
+NOT_SHARED := -static -static-pie -pie -no-pie \
+  -Ofast -ffast-math -funsafe-math-optimizations -ffp-model=% -mdaz-ftz -mpc%
 LINK = $(CC) $(filter-out $(NOT_SHARED),$(CFLAGS) $(LDFLAGS)) -fPIC
 
 $(O)/$(SONAME): $(OBJECTS) $(O)/obj/settings

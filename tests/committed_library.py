@@ -15,7 +15,7 @@ PRESENT = functions_in(GENERATED)
 MEMBERS = [member for function in PRESENT for member in members_of(function)]
 # What `compile_objects` gives that this CPU runs, the best first.
 TESTED_PATHS = ["avx512", *["avx2"] * cpu_has(*VECTOR_PATHS[-1].enabled), "portable"]
-REFRESH = "run: libmgen lib -o generated"
+REFRESH = "run: libmgen lib -o generated, with --keep-kernels unless a recipe has changed"
 
 
 def run(*command):

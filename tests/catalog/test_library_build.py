@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,7 @@ from libmgen.catalog.library_loader import make
 from libmgen.errors import TargetMissed
 from libmgen.store import load_kernel
 
+# The last bits of some fits follow the CPU's linear algebra. Those of this function do not.
 PART = "exp2"
 USER = """
 #include <lg.h>
@@ -69,10 +71,20 @@ def test_regenerating_gives_the_committed_bytes(part):
         assert (GENERATED / name).read_text() == text, name
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("core", "needs"), [("Haswell", ["avx2", "fma"]), ("Nehalem", ["sse4_2"])])
+def test_another_cpu_would_give_the_same_part(part, tmp_path, core, needs):
+    """If this fails, comparing PART with the committed bytes fails on some machines."""
+    require_cpu(*needs)
+    settings = [f"OPENBLAS_CORETYPE={core}", f"PYTHONPATH={GENERATED.parent}"]
+    words = ["lib", "-o", tmp_path, "--only", PART, "--jobs", 1]
+    run("env", *settings, sys.executable, "-m", "libmgen", *words)
+    assert tree(tmp_path / "kernels") == tree(part / "kernels")
+
+
 def test_every_file_has_a_licence_line(part):
     for name, text in tree(part).items():
-        if not name.endswith((".gappa", ".sollya")):
-            assert b"SPDX-License-Identifier: 0BSD" in b"".join(text.splitlines()[:3]), name
+        assert b"SPDX-License-Identifier: 0BSD" in b"".join(text.splitlines()[:3]), name
 
 
 @pytest.mark.slow

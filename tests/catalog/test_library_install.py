@@ -20,7 +20,7 @@ int main(void)
     x[i] = (float)i;
   lg_exp2f_fast_array(x, x, 37);
   return !(x[36] == 0x1p36f && taken(-3) == 0.125f && lg_exp2f_fast(-140) == 0x1p-140f
-           && (volatile float){ 0x1p-140f } != 0);
+           && (volatile float){ 0x1p-140f } != 0 && (volatile long double){ 1 } + 0x1p-60L != 1);
 }
 """
 PROJECT = """
@@ -124,8 +124,8 @@ def test_a_packagers_flags(source, tmp_path, user, compiler, flags):
 
 
 @slow
-def test_link_flags_do_not_make_the_library_flush_subnormals(source, tmp_path, user):
-    make(source, f"O={tmp_path}", "LDFLAGS=-ffast-math")
+def test_link_flags_do_not_make_the_library_change_its_users_arithmetic(source, tmp_path, user):
+    make(source, f"O={tmp_path}", "LDFLAGS=-ffast-math -mdaz-ftz -mpc64")
     linked = [tmp_path / "liblg.so", f"-Wl,-rpath,{tmp_path}"]
     run("gcc", f"-I{source}", user, *linked, "-o", tmp_path / "user")
     start(tmp_path / "user")
