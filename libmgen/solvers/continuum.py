@@ -25,6 +25,7 @@ _MAX_MODELS = 4000  # of one search, beside those that each piece gets
 _MODELS_A_PIECE = 16
 _NARROWEST = power_of_two(-400)  # of a cell, against its distance from 0
 _NEAREST = power_of_two(-20_000)  # to 0, against the piece's width
+_NEAREST_SMOOTH = power_of_two(-1200)  # what a smooth cell at 0 has not settled by then is 0/0
 _WIDE = 16  # a cell whose ends differ by this factor is split at their geometric mean
 _ZERO = Factored(Fraction(0))
 
@@ -68,7 +69,7 @@ def maximum(curve: Curve, knots: Sequence[Fraction], expected: float, slack: flo
     peaks = tuple(peak for peak in found if peak is not None)
     seen = max([expected, *(value for _, value in peaks)])
     height = seen * (1 + slack)
-    return Maximum(seen, height, search.unsettled <= height, peaks)
+    return Maximum(seen, height, search.unsettled <= height < math.inf, peaks)
 
 
 def tail_maximum(curve: Curve, start: Fraction, expected: float, slack: float) -> Maximum:
@@ -144,7 +145,8 @@ class _Search:
                 continue
             size, width = max(-cell.lo, cell.hi), cell.hi - cell.lo
             spent = self.models <= reserve and not cell.sharp
-            if spent or width < size * _NARROWEST or size < (hi - lo) * _NEAREST:
+            nearest = _NEAREST_SMOOTH if cell.sharp and size == width else _NEAREST
+            if spent or width < size * _NARROWEST or size < (hi - lo) * nearest:
                 self.unsettled = max(self.unsettled, _ceiling(cell.quotients))
                 continue
             middle = (cell.lo + cell.hi) / 2 if cell.sharp else _split(cell.lo, cell.hi, hi - lo)

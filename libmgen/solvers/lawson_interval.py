@@ -1,6 +1,5 @@
 """A real formula on an interval: the error between the nodes, and the optimum of the continuum."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Sequence
@@ -12,7 +11,7 @@ from flint import arb
 
 from libmgen._exact import floor_log2, power_of_two, to_fraction
 from libmgen.errors import InputError
-from libmgen.formula import Formula
+from libmgen.formula import DomainError, Formula
 from libmgen.solvers.arnoldi import ArnoldiPolynomial, with_roots
 from libmgen.solvers.closed_form import Factored, factored, factored_powers, rounded_gain
 from libmgen.solvers.continuum import Curve, Maximum, maximum, reciprocal
@@ -30,6 +29,7 @@ _MAX_EXCHANGE_DEGREE = 40
 _MAX_ROUNDS = 8
 _MAX_NEW_BREAKS = 8
 _MAX_LOWER_TYPES = 8
+_JUMP_WIDTH, _JUMP_HEIGHT = power_of_two(-60), 0.01  # against the interval, and the values
 _ONE = Factored(Fraction(1))
 
 
@@ -49,27 +49,47 @@ def on_interval(
     """`found`, with its error on the whole interval.
 
     With `continuum` the function is then made the best on the interval. None asks for that only
-    if a constant may beat it there.
+    if a constant may beat it there and f has no jump, where every fit misses by half of it.
     """
+    try:
+        breaks = _breaks(problem.function, problem)
+    except DomainError:
+        if continuum:
+            raise
+        return replace(found, continuum_error=math.inf)
     search = _Search(problem, found)
-    useless = search.measured.seen > constant_floor(found) * (1 + _SLACK) + search.noise
-    if continuum or (continuum is None and useless):
-        whole = Curve(problem.function, _ONE, _ONE, divisor=problem.divisor)
-        if maximum(whole, [problem.lo, problem.hi], search.size, 1.0).proved and _divides(problem):
-            search.optimise(tolerance)
-        elif continuum:
-            raise InputError(
-                "the error may be unbounded on the interval, as at a pole or at a zero of the "
-                "divisor; leave out --continuum"
-            )
+    if continuum is None:
+        useless = search.measured.seen > constant_floor(found) * (1 + _SLACK) + search.noise
+        wanted = useless and not any(_jumps(problem, found, x) for x in breaks)
+    else:
+        wanted = continuum
+    if wanted:
+        try:
+            if problem.divisor:
+                breaks += _breaks(reciprocal(problem.divisor), problem)
+        except DomainError as error:
+            if continuum:
+                raise InputError(f"the error is unbounded on the interval: {error}") from None
+        else:
+            search.optimise(breaks, tolerance)
     return search.best
 
 
-def _divides(problem: Interval) -> bool:
-    if problem.divisor is None:
-        return True
-    inverse = Curve(reciprocal(problem.divisor), _ONE, _ONE)
-    return maximum(inverse, [problem.lo, problem.hi], 0.0, 1.0).proved
+def _breaks(formula: Formula, problem: Interval) -> tuple[Fraction, ...]:
+    """Where it is not smooth; a DomainError if it has a pole or no value somewhere."""
+    try:
+        survey = formula.survey(problem.lo, problem.hi, zeros=False)
+    except DomainError:
+        raise
+    except InputError:  # too many to list, and the enclosures find those that matter
+        return ()
+    return survey.kinks + survey.singular
+
+
+def _jumps(problem: Interval, found: LawsonResult, x: Fraction) -> bool:
+    reach = (problem.hi - problem.lo) * _JUMP_WIDTH
+    ends = problem.function.enclose(max(x - reach, problem.lo), min(x + reach, problem.hi), 64)
+    return ends is not None and ends[1] - ends[0] > _JUMP_HEIGHT * float(np.ptp(found.values))
 
 
 class _Search:
@@ -83,12 +103,9 @@ class _Search:
         self._breaks = {x for x, _ in self.measured.peaks}
         self._remez: Remez | None = None
 
-    def optimise(self, tolerance: float) -> None:
-        problem, degrees = self.problem, self.best.degrees
-        for formula in filter(None, (problem.function, problem.divisor)):
-            with contextlib.suppress(InputError):
-                survey = formula.survey(problem.lo, problem.hi, zeros=False)
-                self._breaks.update(survey.kinks, survey.singular)
+    def optimise(self, breaks: Sequence[Fraction], tolerance: float) -> None:
+        degrees = self.best.degrees
+        self._breaks.update(breaks)
         capped = min(degrees[0], _MAX_EXCHANGE_DEGREE), min(degrees[1], _MAX_EXCHANGE_DEGREE)
         bound, attempts = self._solve(capped), itertools.count()
         lower = max(self.best.lower_bound, bound if capped == degrees else 0.0)

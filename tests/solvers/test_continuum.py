@@ -178,11 +178,24 @@ def test_only_a_pole_of_f_may_lie_between_the_nodes():
 
 
 @pytest.mark.parametrize(
-    ("source", "on", "message"),
-    [("tan(x)", "0:2", "unbounded"), ("z", "circle", "real formula"), (abs, "0:1", "real formula")],
+    ("text", "error"),
+    [("gamma(x)", "absolute"), ("log(abs(x))", "absolute"), ("sin(x)", "relative")],
 )
-def test_the_continuum_needs_a_bounded_real_formula(source, on, message):
-    with pytest.raises(InputError, match=message):
+def test_a_singularity_between_the_nodes_leaves_no_bound(text, error):
+    result = lawson(text, "-0.9:1", "1/1", nodes=50, error=error)
+    assert result.continuum_error == math.inf and not result.proved
+    with pytest.raises(InputError, match="at x = 0"):
+        lawson(text, "-0.9:1", "1/1", nodes=50, error=error, continuum=True)
+
+
+def test_a_jump_keeps_the_fit_on_the_nodes():
+    result = lawson("sign(x)", "-1:1", "3/3")
+    assert not result.continuum and result.error < 0.7 and result.continuum_error >= 1
+
+
+@pytest.mark.parametrize(("source", "on"), [("z", "circle"), (abs, "0:1")])
+def test_the_continuum_needs_a_real_formula(source, on):
+    with pytest.raises(InputError, match="real formula"):
         lawson(source, on, "1/1", nodes=50, continuum=True)
 
 

@@ -116,7 +116,7 @@ def _report(result: "LawsonResult") -> list[str]:
     lines = [f"type {m}/{n} on {where}", "", f"  error           {result.error:.5g}"]
     if (between := result.continuum_error) is not None:
         evidence = "proved" if result.proved else "sampled"
-        size = f"{between:.5g} ({evidence})" if between < math.inf else "unbounded"
+        size = f"{between:.5g} ({evidence})" if between < math.inf else "no finite bound"
         lines.append(f"  between nodes   {size}")
     lines += [
         f"  lower bound     {result.lower_bound:.5g}",
