@@ -47,15 +47,11 @@ class _Inconclusive(BaseException):
 
 def opinions(function: Function, side: int, bits: int) -> Iterator[Opinion]:
     """None, one or two of them, the cheaper first."""
-    with gmpy2.context(precision=bits + 8):
-        far, sign = _far_out(function, side, bits)
-    if far is not None:
-        yield Opinion(far, sign)
-    if isinstance(function, Formula):
+    for ask in (_far_out, _by_sympy):
         with gmpy2.context(precision=bits + 8):
-            limit = _by_sympy(function.tree, side, bits)
-        if limit is not None:
-            yield Opinion(limit, sign)
+            opinion = ask(function, side, bits)
+        if opinion:
+            yield opinion
 
 
 def _operations(library: Any) -> dict[str, Callable[..., Any]]:
@@ -132,29 +128,33 @@ def _values(tree: Node, x: Fraction, bits: int) -> dict[Node, Any]:
     return values
 
 
-def _far_out(function: Function, side: int, bits: int) -> tuple[Any, int]:
-    """The value on which f has settled, or None; and its sign there, if that is steady."""
+def _may_oscillate(tree: Node) -> bool:
+    return any(node.op in _MAY_OSCILLATE for node in postorder(tree))
+
+
+def _far_out(function: Function, side: int, bits: int) -> Opinion | None:
+    """The value on which f has settled."""
     if isinstance(function, Formula):
         tree = expand_definitions(function.tree)
         found = [_values(tree, x, bits).get(tree) for x in _rungs(tree, side)]
-        steady = not any(node.op in _MAY_OSCILLATE for node in postorder(tree))
+        steady = not _may_oscillate(tree)
     else:
         try:
             found = [reference_value(function, x, bits) for x in _rungs(ZERO, side)]
         except InputError:
-            return None, 0
+            return None
         steady = False
     near, far = found
     if near is None or far is None:
-        return None, 0
+        return None
     sign = (1 if far > 0 else -1) if steady and near * far > 0 else 0
     if abs(far - near) * 2**bits <= abs(far):
-        return from_mpmath(far), sign
+        return Opinion(from_mpmath(far), sign)
     if abs(far) * 2**bits < abs(near) and abs(far) * 2 ** (2 * bits) < 1:
-        return gmpy2.mpfr(0), sign
+        return Opinion(gmpy2.mpfr(0), sign)
     if sign and max(abs(near), 1) * 2**bits < abs(far):
-        return gmpy2.inf(sign), sign
-    return None, sign
+        return Opinion(gmpy2.inf(sign))
+    return None
 
 
 def _without_switches(tree: Node, side: int, bits: int) -> Node:
@@ -164,9 +164,7 @@ def _without_switches(tree: Node, side: int, bits: int) -> Node:
     def choose(node: Node, args: list[Node]) -> Node:
         tested = node.args[:1] if node.op == "if" else node.args
         if node.op not in ("if", "min", "max", "abs") or any(
-            part.op in _MAY_OSCILLATE or any(arg not in values for values in rungs)
-            for arg in tested
-            for part in postorder(arg)
+            _may_oscillate(arg) or any(arg not in values for values in rungs) for arg in tested
         ):
             return rebuild(node, args)
         if node.op == "if":
@@ -195,7 +193,9 @@ def _at_most(calls: int) -> Iterator[None]:
         sys.setprofile(before)
 
 
-def _by_sympy(tree: Node, side: int, bits: int) -> Any:
+def _by_sympy(function: Function, side: int, bits: int) -> Opinion | None:
+    if not isinstance(function, Formula):
+        return None
     import sympy
 
     t = sympy.Symbol("t", positive=True)
@@ -218,13 +218,17 @@ def _by_sympy(tree: Node, side: int, bits: int) -> Any:
             return sympy.Rational(node.rational.numerator, node.rational.denominator)
         return operations[node.op](*args)
 
-    tree = _without_switches(expand_definitions(tree), side, bits)
+    tree = _without_switches(expand_definitions(function.tree), side, bits)
+    opinion, signs = None, {sympy.oo: 1, -sympy.oo: -1}
     with suppress(Exception, _Inconclusive), _at_most(_SYMPY_CALLS):  # it fails in many ways
-        limit = sympy.limit(reduce_tree(tree, convert), t, sympy.oo)
-        if limit in (sympy.oo, -sympy.oo):
-            return gmpy2.inf(1 if limit > 0 else -1)
+        f = reduce_tree(tree, convert)
+        limit = sympy.limit(f, t, sympy.oo)
+        if limit in signs:
+            return Opinion(gmpy2.inf(signs[limit]))
         if isinstance(limit, sympy.AccumBounds) or limit.is_extended_real is False:
-            return gmpy2.nan()
+            return Opinion(gmpy2.nan())
         if not limit.has(sympy.Limit, sympy.AccumBounds):
-            return from_mpmath(sympy.Float(limit.evalf(bits // 3 + 8), bits // 3 + 8))
-    return None
+            opinion = Opinion(from_mpmath(sympy.Float(limit.evalf(bits // 3 + 8), bits // 3 + 8)))
+        if limit == 0 and not _may_oscillate(tree):
+            return Opinion(gmpy2.mpfr(0), signs.get(sympy.limit(1 / f, t, sympy.oo), 0))
+    return opinion

@@ -8,12 +8,13 @@ from flint import arb
 
 from libmgen._exact import arb_precision, to_arb, to_fraction
 from libmgen._numerals import decimal
-from libmgen.formats import DOUBLE_DOUBLE, Format
+from libmgen.formats import Format
 from libmgen.formula import Formula, Function
 from libmgen.formula.asymptotics import limit_of
 from libmgen.formula.far_reference import Opinion, opinions
 from libmgen.formula.intervals import around
 from libmgen.formula.reference import reference_at_zero, reference_value
+from libmgen.kernel.encoding import join_pair
 from libmgen.kernel.kernel import Bound, Kernel
 from libmgen.kernel.program import Number, Program, Special
 from libmgen.kernel.simulator import simulate
@@ -30,9 +31,8 @@ def infinite_ends(format: Format, lo: Fraction, hi: Fraction) -> dict[int, Speci
 
 def result_at(program: Program, x: Number) -> Number:
     """A result of two words is their sum."""
-    result = simulate(program, (x, Fraction(0)) if program.format == DOUBLE_DOUBLE else x)
-    high, low = result if isinstance(result, tuple) else (result, Fraction(0))
-    return high + low if isinstance(high, Fraction) and isinstance(low, Fraction) else high
+    result = simulate(program, x)
+    return join_pair(*result) if isinstance(result, tuple) else result
 
 
 def nearest(value: arb, format: Format) -> Number:
