@@ -120,7 +120,7 @@ def budgets_of(record: Record) -> list[Budget]:
     for cells in certificate.cases:
         if (trace := tracer.trace(cells[0].lo, cells[-1].hi)) is None:
             raise InputError("the certificate's cases are not those of the kernel")
-        _, ending = before_the_ending(trace, format, unit)
+        _, ending = before_the_ending(trace.without_minus_zero(), format, unit)
         budgets += [_divided(cell, unit, format, ending) for cell in cells]
     return budgets
 

@@ -43,6 +43,9 @@ class Trace:
     finite: tuple[int, ...] = ()
     at_plus_zero: int | Special | None = None
 
+    def without_minus_zero(self) -> "Trace":
+        return self if self.at_plus_zero is None else replace(self, result=self.at_plus_zero)
+
 
 def successor(format: Format, x: Fraction) -> Fraction:
     """Where the next interval starts. Normal double-doubles are too dense to leave a gap."""
@@ -59,7 +62,7 @@ def claim_at_zero(trace: Trace, function: Function) -> tuple[Trace, Function]:
     if not trace.lo == trace.hi == 0 or len(readings := readings_at_zero(function)) == 1:
         return trace, function
     if trace.at_plus_zero is not None:
-        return replace(trace, result=trace.at_plus_zero), at_signed_zero(function, 1)
+        return trace.without_minus_zero(), at_signed_zero(function, 1)
     if isinstance(trace.result, Special):
         return trace, function
     y = to_arb(trace.reals[trace.result].value)

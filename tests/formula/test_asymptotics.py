@@ -194,7 +194,7 @@ def test_each_series_encloses_its_function(name):
         text = f"{name}({argument})"
         with arb_precision(400), MP.workprec(400):
             try:
-                series = _expanded(parse_formula(text).tree, growth.variable(4))
+                series = _expanded(parse_formula(text).tree, growth.variable(7))
             except Undecided:
                 continue
             terms = [size(scale) * to_mpmath(c.ball()) for scale, c in series.terms]

@@ -193,9 +193,10 @@ def test_the_two_zeros_give_what_c_does(built, formula, on, options, plus, minus
 
 
 @slow
-def test_a_jump_between_the_zeros_is_checked_and_proved(built):
+def test_a_jump_between_the_zeros_is_checked_proved_and_reported(built, cli, tmp_path):
     path = built("copysign(1,x)+x", "-1:1", ulp=1).path
     assert libmgen.check(path, samples=10).ok and libmgen.prove(path).ok
+    assert cli("report", path, "-o", tmp_path / "k.html").status == 0
 
 
 @pytest.mark.parametrize(
