@@ -1,7 +1,8 @@
 """Chooses how Sollya is to prove each cell's claims about the approximation error.
 
 Sollya first works on f itself. Where it lacks the function, or its intervals cannot follow it, it
-tries again on a stand-in that Arb has proved, and its report says so.
+tries again on a stand-in that Arb has proved, and its report says so. A stand-in never overrules a
+point at which Sollya finds a claim false.
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,9 +30,18 @@ def sollya_steps(case: Case, cells: Sequence[Cell]) -> Iterator[Step]:
     ideal = sollya.ideal_definitions(case.ideal)
     for cell, (helped, definitions) in zip(cells, _with_arb(case, cells), strict=True):
         f = to_sollya(case.function.branch(cell.lo, cell.hi))
-        alone = _alone(case, cell) if f else ""
-        definitions = (*ideal, *definitions, *([("f", f)] if f else []))
-        yield Step(interval(cell.lo, cell.hi), alone, helped, definitions)
+        span, definitions = interval(cell.lo, cell.hi), (*ideal, *definitions)
+        if f:
+            helped = f"{_unrefuted(case, cell)} && {helped}"
+            yield Step(span, _alone(case, cell), helped, (*definitions, ("f", f)))
+        else:
+            yield Step(span, "", helped, definitions)
+
+
+def _unrefuted(case: Case, cell: Cell) -> str:
+    if case.ending is Ending.OVERFLOW:
+        return f"unrefuted(0, f, false, infty, {number(cell.floor)})"
+    return f"unrefuted(y, f, {_claims(cell)})"
 
 
 def _alone(case: Case, cell: Cell) -> str:
@@ -115,13 +125,17 @@ def _shared(case: Case, cells: Sequence[Cell]) -> Expansion | None:
 
 
 def _witness(case: Case, cell: Cell, first: Expansion | None) -> Expansion | None:
-    """The first expansion of f that bears the cell's claims out; None if its range alone does."""
+    """The first expansion of f that bears the cell's claims out; None if its range alone does.
+
+    A claim may have come from a wider cell's expansion. Then none need bear it out in one pass, and
+    the last serves, since Sollya bisects.
+    """
     values = case.enclose(cell.lo, cell.hi, cell.power)
     last = None
     for distance, expansion in case.distances(cell.lo, cell.hi, cell.power, values or {}, first):
-        last = expansion
         if _bears_out(distance, cell):
-            break
+            return expansion
+        last = expansion or last
     return last
 
 

@@ -1,7 +1,7 @@
 """The identities that lead Gappa from a claim to plain interval arithmetic.
 
-Gappa checks each as an identity of rational functions, and uses it only once it has proved that no
-divisor in it is zero. So a fault here can fail a proof, but cannot make a false one.
+Gappa checks each as an identity of rational functions, and uses it only once it has proved that the
+divisors listed with it are not zero. It does not check that the list is whole: `_divisors` must.
 """
 
 from collections import defaultdict

@@ -41,6 +41,12 @@ def test_both_provers_pass_it(tmp_path, formula, on, degree, options):
     assert result.cells_on_arb < result.cells
 
 
+def test_a_claim_that_came_from_a_wider_cell_gets_a_polynomial(tmp_path):
+    """Near x = 1/4 a claim rests on the expansion at 0, and the range of f cannot bear it out."""
+    result = proved(tmp_path, "j1(x)", "0:3", degree=9, error="ulp")
+    assert result.cells_on_arb == result.cells
+
+
 def test_only_the_cells_that_sollya_cannot_follow_lean_on_arb(tmp_path):
     result = proved(tmp_path, "x/expm1(x)", "-1:1", degree=14, scheme="horner-fma")
     assert 0 < result.cells_on_arb < result.cells

@@ -68,8 +68,6 @@ def test_the_scripts_run_on_their_own(tmp_path, expm1):
 )
 def test_a_failed_script_exits_with_an_error_by_hand(tmp_path, expm1, prover, pattern, spoiled):
     text = next(text for name, text in expm1.files.items() if name.endswith(prover))
-    if spoiled.startswith("f ="):  # or Arb's model of the true function would stand in
-        text = re.sub(r"^T = .*;$", "T = x;", text, flags=re.MULTILINE)
     text, count = re.subn(pattern, spoiled, text, count=1, flags=re.MULTILINE)
     assert count
     (tmp_path / "script").write_text(text)
@@ -126,6 +124,16 @@ def test_the_range_of_a_huge_function_is_not_narrowed(tmp_path):
 
     result = rewritten(tmp_path, built.write(tmp_path), change)
     assert any(failure.startswith("k.sollya: failed on") for failure in result.failures)
+
+
+@pytest.mark.parametrize("error", ["absolute", "relative"])
+def test_arb_does_not_overrule_sollya(tmp_path, monkeypatch, error):
+    """As if Arb had a fault: its erf is a little larger than Sollya's."""
+    built = libmgen.build("1.001 * erf(x)", "2^-20:1/2", degree=5, error=error, name="k")
+    path = built.write(tmp_path)
+    monkeypatch.setattr("libmgen.certify.sollya_steps.to_sollya", lambda _: "erf(x)")
+    (failure,) = libmgen.prove(path).failures
+    assert failure.startswith("k.sollya: failed on")
 
 
 def test_a_halved_bound_fails(cli, tmp_path, expm1):

@@ -62,13 +62,16 @@ class Piece:
         f, limit = to_sollya(self.g), number(self.bound)
         # Sollya sees sin(x) / x, and is slow near zero.
         removable = "sinc(" in self.g.text and magnitude((self.lo, self.hi)) <= 1
+        quotient = f"f / x^{self.power}" if self.power else "f"
         if self.at_zero or removable:
             alone = f"modelled({self.order}, 0, {self.power}, false, {limit}, 0)"
         else:
-            alone = f"direct(0, f{f' / x^{self.power}' if self.power else ''}, I, {limit}, 0)"
+            alone = f"direct(0, {quotient}, I, {limit}, 0)"
         definitions, helped = [("f", f)] if f else [], ""
         if self.g.polynomial() is None and (model := self._stand_in()):
             helped = f"against({model.arguments(self.lo, self.hi)}, false, {limit}, 0)"
+            if f:
+                helped = f"unrefuted(0, {quotient}, false, {limit}, 0) && {helped}"
             definitions.append(model.definition)
         elif f is None:
             raise ProofError(f"Sollya cannot express {self.g.text}")
