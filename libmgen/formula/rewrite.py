@@ -5,6 +5,7 @@ remove cancellation (1 + tanh(u)), expose exact zeros (sin(pi*u)) and make x occ
 which is what keeps interval arithmetic tight.
 """
 
+from libmgen._exact import floor_log2, power_of_two
 from libmgen.formula.names import FUNCTIONS
 from libmgen.formula.tree import (
     COMPARISONS,
@@ -35,6 +36,7 @@ _MINUS_ONE = {
     "cosh": lambda u: TWO * Node("sinh", u / TWO) ** TWO,
 }
 _KEPT = ("sinpi", "cospi", "sigmoid", "softplus", "rgamma")
+_CANCELLING_BINADES = 6  # a switch nearer to 0 would split everyday intervals
 
 
 def lower(tree: Node) -> Node:
@@ -93,7 +95,28 @@ def _sum(node: Node) -> Node:
         return Node("softplus", -right)
     if node.op == "-" and right.op == "softplus" and right.args[0] is left:
         return -Node("softplus", -left)
+    sign = 1 if node.op == "+" else -1
+    if found := _hypotenuse_and_side(left, right, sign):
+        return found
+    if found := _hypotenuse_and_side(right, left, sign):
+        return found if sign > 0 else -found
     return node
+
+
+def _hypotenuse_and_side(root: Node, u: Node, sign: int) -> Node | None:
+    """sqrt(u^2 + c) + sign * u, by its conjugate far out on the side where it cancels."""
+    if root.op != "sqrt" or root.args[0].op not in ("+", "-") or u.constant:
+        return None
+    inside = root.args[0]
+    square, other = inside.args[:: -1 if inside.op == "+" and inside.args[0].constant else 1]
+    if square is not u**TWO or not other.rational:
+        return None
+    c = other.rational if inside.op == "+" else -other.rational
+    edge = number(power_of_two(floor_log2(c) // 2 + _CANCELLING_BINADES))
+    minus_u = Node("neg", u)  # so that lowering the result again leaves it alone
+    plain, conjugate = (root - minus_u, root + minus_u)[::sign]
+    is_far = Node("<", edge + u if sign > 0 else edge - u, ZERO)
+    return Node("if", is_far, number(c) / conjugate, plain)
 
 
 def _quotient(top: Node, bottom: Node) -> Node:
