@@ -88,6 +88,13 @@ FUNCTIONS = [
 # Each is finite and smooth for every real u.
 _WRAPPERS = ["exp(-({u})^2)", "sin({u})", "atan({u})", "tanh({u})", "sqrt(1+({u})^2)", "erf({u})"]
 _WRAPPERS += ["log(2+({u})^2)", "1/(1+({u})^2)", "cos({u})", "({u})^2", "{a}*x+({u})", "x*({u})"]
+_FEATURES = ["exp(-1e{k}*(x-{c})^2)", "1/(1+1e{k}*(x-{c})^2)", "sigmoid(1e{k}*(x-{c}))"]
+_FEATURES += ["abs(x-{c})", "abs(sin(5*x))", "max(x,{c})^2", "sqrt(abs(x-{c}))", "floor(3*x)^2"]
+_FEATURES += ["(x < {c} ? 0 : 1)", "exp(-1/(x-{c})^2)", "sqrt((x-{c})^2+1e-{k})", "abs(x-{c})^1.5"]
+# Each is defined for every real x.
+_UNBOUNDED = ["sqrt(x^2+{k})-x", "hypot(x,{k})", "x/(1+x^2)", "x^2/({k}+x^2)", "x*exp(-x^2)"]
+_UNBOUNDED += ["exp(-1/x^2)", "exp(-abs(x))", "x*exp(-x)", "1/cosh(x)", "x^3+x", "x*atan(x)"]
+_UNBOUNDED += ["log(1+x^2)", "log(cosh(x))", "x-tanh(x)", "exp(-exp(-x))", "exp(x)-x", "x*erf(x)"]
 _SCHEMES = ["horner", "horner-fma", "estrin", "estrin-fma", "horner2", "horner2-fma"]
 _SHIPPED = [
     ("exp(x)", "-1/16:1/16", "compensated", "binary64"),
@@ -188,7 +195,29 @@ def _planned(rng):
     return _built(rng, Request([*words, *limits], sure), format)
 
 
-def _fit_options(rng, rational=True):
+def _awkward(rng):
+    """A plain function with a feature added, or moved to the far ends of a format."""
+    plain, on = rng.choice(["exp(x)", "cos(x)", "1", "2+x", "sqrt(2+x)"]), ["0:1", "-1:1"]
+    formula = f"{plain}+{rng.choice(_FEATURES)}"
+    format, kind = rng.choice(["binary32", "binary32", "binary64", "binary16"]), rng.random()
+    if kind < 0.35:
+        formula, on = rng.choice(_UNBOUNDED), [None, "0:inf", "1:inf", "-inf:0"]
+        format = rng.choice(["binary32", "binary16", "bfloat16"])
+    elif kind < 0.55:
+        format, reach = rng.choice([("binary32", 30), ("binary64", 300), ("extended", 4000)])
+        x, y = (rng.choice([-reach, 0, reach]) for _ in "xy")
+        formula = f"1e{y}*({plain.replace('(x)', '(u)').replace('+x', '+u')})"
+        formula, on = formula.replace("u", f"x/1e{x}"), [f"0:1e{x}", f"1e{x - 1}:1e{x}"]
+    formula = formula.format(c=rng.choice([0.3, 0.5, 0.77, 0]), k=rng.choice([4, 7, 10, 13]))
+    target = rng.choice([["--ulp", 2], ["--ulp", 1], ["--rel", "1e-2"], ["--degree", 4]])
+    where = rng.choice(on)
+    if target[0] == "--degree" and (not where or "inf" in where):
+        target = ["--abs", "1e-2"]
+    words = ["build", formula, *(["--on", where] if where else []), "--format", format, *target]
+    return _built(rng, Request(words, sure=target[0] != "--abs"), format)
+
+
+def _fit_options(rng):
     """What fit and build share; whether it is sure; the format."""
     if rng.random() < 0.08:
         formula, on, scheme, format = rng.choice(_SHIPPED)
@@ -197,7 +226,7 @@ def _fit_options(rng, rational=True):
         return words + _maybe(rng, 0.5, "--error", "relative"), True, format
     (formula, on, free), format = _function(rng), _format(rng)
     degree = rng.choice([0, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 9, 10, 12, 15, 20])
-    if rational and rng.random() < 0.2:
+    if rng.random() < 0.2:
         degree = f"{rng.randint(0, 5)}/{rng.randint(1, 4)}"
     words = [formula, "--on", on, "--degree", degree, "--format", format]
     words += _maybe(rng, 0.5, "--scheme", rng.choice(_SCHEMES))
@@ -359,6 +388,7 @@ def _library(rng):
 KINDS = {
     "target": (_planned, 24),
     "degree": (_of_a_degree, 20),
+    "awkward": (_awkward, 5),
     "spec": (_spec, 1.5),
     "fit": (_fit, 22),
     "compare": (_compare, 6),

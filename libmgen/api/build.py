@@ -207,7 +207,7 @@ def _of_one_degree(request: Request) -> tuple[Domain, Plan]:
         below = rational.denominator_scheme, rational.denominator
         program = rational_program(domain, (scheme, rational.numerator), below)
         what = f"rational function of type {degree[0]}/{degree[1]}"
-    variable = f" in x - {float(scheme.center):.17g}" if scheme.center != Fraction(0) else ""
+    variable = f" in x - {decimal(scheme.center, 17)}" if scheme.center != Fraction(0) else ""
     explanation = [f"One {what}{variable}, by {scheme.name}."]
     explanation += [] if converged else ["The fit did not converge; a better one may exist."]
     kernel = Kernel(request.name, program, domain.lo, domain.hi, (), domain.outside)

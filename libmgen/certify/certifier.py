@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import TypeGuard
 
 from libmgen._exact import arb_precision, floor_log2, power_of_two
+from libmgen._numerals import decimal
 from libmgen.certify.approximation import Expansion
 from libmgen.certify.case import Case
 from libmgen.certify.certificate import Cell, Certificate, Ending, shortened, unit_size
@@ -32,7 +33,7 @@ class Unproved(TargetMissed):
     """No bound was found, or none under the target. `bound` is the least that was in reach."""
 
     def __init__(self, x: Fraction, bound: Fraction | None) -> None:
-        super().__init__(f"cannot bound the error near x = {float(x):.9g}")
+        super().__init__(f"cannot bound the error near x = {decimal(x)}")
         self.x, self.bound = x, bound
 
 

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from libmgen._numerals import decimal
 from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE
 from libmgen.kernel.kernel import Bound, describe_error
 from libmgen.kernel.program import Op, Program, Special
@@ -57,12 +58,13 @@ def explain_miss(
         if target.unit != "ulp" and domain.format not in (BINARY64, DOUBLE_DOUBLE):
             remedies.append("a wider --format")
     else:
-        place = "across the interval" if trouble is None else f"near x = {float(trouble):.6g}"
+        place = "across the interval" if trouble is None else f"near x = {decimal(trouble, 6)}"
         lines.append(f"The trouble lies {place}.")
         remedies.append("a narrower interval (--on)")
         remedies += ["a larger --max-table-bytes"] * (preferences.max_table_bytes is not None)
         remedies += ["allowing FMA"] * (not preferences.fma)
         remedies += ["an absolute target (--abs)"] * (target.unit != "absolute")
+    remedies += ["a target that follows |f| (--ulp)"] * (target.unit == "absolute")
     return "\n  ".join([*lines, f"Try {', or '.join(remedies)}."])
 
 
@@ -73,11 +75,10 @@ def _shape(shape: Shape) -> list[str]:
 
 
 def _tail(tail: Tail, name: str) -> str:
-    value = tail.value if isinstance(tail.value, Special) else f"{float(tail.value):.9g}"
+    value = tail.value if isinstance(tail.value, Special) else decimal(tail.value)
     result = (name if tail.value == 1 else f"{value} * {name}") if tail.linear else value
-    return (
-        f"For {name} {'>' if tail.side > 0 else '<'} {float(tail.edge):.6g} the result is {result}."
-    )
+    beyond = f"{'>' if tail.side > 0 else '<'} {decimal(tail.edge, 6)}"
+    return f"For {name} {beyond} the result is {result}."
 
 
 def _pieces(design: Design) -> list[str]:

@@ -79,7 +79,10 @@ def plan_kernel(name: str, domain: Domain, target: Target, preferences: Preferen
         if value > target.value
     ]
     with closing(_in_turn(looser)) as found:
-        reached = next((other.certificate.bound for other, _ in found if other), None)
+        plan = next((other for other, _ in found if other), None)
+    reached = plan.certificate.bound if plan else None
+    if plan and plan.certificate.bound.value <= target.value:  # as when the results are exact
+        return plan
     raise TargetMissed(explain_miss(domain, target, preferences, least, reached, trouble))
 
 
@@ -109,7 +112,7 @@ def _least_possible(domain: Domain, target: Target) -> Fraction:
     format = domain.format
     if target.unit != "absolute":
         return Fraction(1, 2) if target.unit == "ulp" else format.unit_roundoff
-    return format.ulp(largest_value(domain)) / 2
+    return format.ulp(format.next_down(largest_value(domain))) / 2  # a power of two is exact
 
 
 class _Planner:

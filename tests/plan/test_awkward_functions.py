@@ -3,13 +3,16 @@
 from fractions import Fraction
 
 import pytest
+import sympy
 from kernel_oracle import error_at, stored, value_at, worst_error
 
 import libmgen
+from libmgen._exact import power_of_two
 from libmgen.formats import BINARY32, BINARY64
 from libmgen.formula import parse_formula
 from libmgen.kernel.program import Special
 from libmgen.plan import fitter, whole
+from libmgen.plan.layouts import Even
 from libmgen.plan.reach import is_out_of_reach
 
 slow = pytest.mark.slow
@@ -80,3 +83,38 @@ def test_a_line_that_ends_in_an_overflow(tmp_path):
     assert value_at(found.kernel, half) == 2 * half
     assert value_at(found.kernel, BINARY64.next_up(half)) is Special.INF
     assert len(found.kernel.breaks) < 200
+
+
+def test_a_root_that_cancels_against_x_far_out(tmp_path):
+    found = kernel(tmp_path, "sqrt(x^2+9)-x", "1e299:1e300", ulp=2, format="binary64")
+    x = power_of_two(995)
+    assert abs(value_at(found.kernel, x) * x / Fraction(9, 2) - 1) < power_of_two(-51)
+
+
+@pytest.mark.parametrize("text", ["sqrt(x^2+9)-x", "x+sqrt(1+x*x)", "x-sqrt(x^2-1/4)"])
+def test_the_conjugate_has_the_same_values(text):
+    oracle = sympy.sympify(text.replace("^", "**"))
+    for x in (side * size for side in (1, -1) for size in (1, 33, 65, 129, 10**40)):
+        expected = oracle.subs("x", x).evalf(30, maxn=500)
+        assert float(parse_formula(text).value(Fraction(x), 64)) == pytest.approx(
+            float(expected), rel=1e-15, abs=0
+        )
+
+
+def test_pieces_wider_than_any_double_are_described():
+    width = power_of_two(1024)
+    assert "e+308" in Even(BINARY64, -width / 2, width / 2, width, True, True).description
+
+
+def test_a_tail_beyond_the_range_of_a_double_is_described():
+    result = libmgen.build("min(x, 1e400)", "1e399:1e401", ulp=2, format="extended", name="k")
+    assert any("e+400" in line for line in result.explanation)
+
+
+@pytest.mark.parametrize(
+    ("formula", "unit", "limit", "format"),
+    [("9*x^2", "ulp", 0.5, "binary32"), ("16^x", "abs", 6e-3, "binary16")],
+)
+def test_a_target_at_the_limit_of_the_format_is_met_where_it_can_be(formula, unit, limit, format):
+    result = libmgen.build(formula, "0:1", name="k", format=format, **{unit: limit})
+    assert result.bound.value <= limit
