@@ -45,7 +45,7 @@ _NEAR_EDGE_BITS = 23  # enough for a window to span the edge
 _WIDEST_WINDOW_BITS = 31
 _FEW_INPUTS = 16  # times the trials: so short a stretch is tried whole
 # A window has so many times fewer trials. An extended FMA is a slow routine of the C library.
-_SLOWNESS: dict[Type, int] = {EXTENDED: 32, DOUBLE_DOUBLE: 4}
+_SLOWNESS: dict[Type, int] = {EXTENDED: 8, DOUBLE_DOUBLE: 4}
 
 
 class Search:
