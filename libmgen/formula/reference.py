@@ -96,6 +96,11 @@ def _erfinv(u: Any) -> Any:
     return gmpy2.sign(u) * _erfcinv(1 - abs(u)) if abs(u) > 0.5 else _by_mpmath("erfinv")(u)
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    """MPFR makes 1 of 1^inf, as in (1 + x)^(1/x) at 0, where the limit is wanted."""
+    return gmpy2.nan() if base == 1 and not gmpy2.is_finite(exponent) else base**exponent
+
+
 def _strict(pick: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     return lambda a, b: gmpy2.nan() if gmpy2.is_nan(a) or gmpy2.is_nan(b) else pick(a, b)
 
@@ -113,7 +118,7 @@ MPFR: dict[str, Callable[..., Any]] = {
     "atan2": lambda y, x: gmpy2.atan2(y if y else abs(y), x),  # a real zero has no sign
     "pi": gmpy2.const_pi,
     "e": lambda: gmpy2.exp(1),
-    "^": operator.pow,
+    "^": _power,
     "tgamma": gmpy2.gamma,
     "lgamma": lambda u: gmpy2.lgamma(u)[0],
     "airy_ai": _by_mpmath("airyai"),
@@ -198,6 +203,8 @@ def _evaluate(tree: Node, x: Fraction, precision: int) -> tuple[Any, int]:
             if node.op in ("+", "-") and all(map(gmpy2.is_regular, args)):
                 top = max(map(gmpy2.get_exp, args))
                 lost = max(lost, top - gmpy2.get_exp(result) if result else precision)
+            elif node.op == "^" and args[0] == 1 and gmpy2.is_regular(args[1]):
+                lost = max(lost, gmpy2.get_exp(args[1]))  # it magnifies what the base has lost
             elif node.op in _ZERO_AT_ONE and gmpy2.is_finite(result):
                 lost = max(lost, -2 * gmpy2.get_exp(result) if result else precision)
         return from_mpmath(values[node]), lost

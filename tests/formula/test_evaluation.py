@@ -1,5 +1,6 @@
 """Values, enclosures and Taylor models, against MPFR and mpmath."""
 
+import math
 import random
 from fractions import Fraction
 
@@ -283,6 +284,12 @@ def test_black_box_values_and_settings():
 )
 def test_reference_survives_astronomical_intermediates(text, x, expected):
     assert reference_value(parse_formula(text), Fraction(x), 60) == expected
+
+
+@pytest.mark.parametrize(("text", "log"), [("(1 + x)^(1/x)", 1), ("cos(x)^(1/x^2)", -0.5)])
+def test_reference_takes_the_limit_of_one_to_an_infinite_power(text, log):
+    value = reference_value(parse_formula(text), Fraction(0), 60)
+    assert float(value) == pytest.approx(math.exp(log), rel=1e-15)
 
 
 def test_abs_is_enclosed_across_its_kink():
