@@ -93,7 +93,7 @@ def _with_arb(case: Case, cells: Sequence[Cell]) -> Iterator[tuple[str, Definiti
     if case.ending is Ending.OVERFLOW:
         for cell in cells:
             yield f"apart(x, {_range_of_f(case, cell)}, {number(cell.floor)}, 0)", ()
-    elif expansion := _shared(case, cells) if cells[1:] else _witness(case, cells[0], None):
+    elif expansion := _serving(case, cells):
         reach = max(expansion.hi - expansion.center, expansion.center - expansion.lo)
         tolerance = min(_tolerance(case, cell, expansion) for cell in cells)
         shift = case.shift(expansion, cells[0].power)
@@ -109,8 +109,8 @@ def _with_arb(case: Case, cells: Sequence[Cell]) -> Iterator[tuple[str, Definiti
         yield f"ranged({_range_of_y(case, cell)}, {_range_of_f(case, cell)}, {_claims(cell)})", ()
 
 
-def _shared(case: Case, cells: Sequence[Cell]) -> Expansion | None:
-    """An expansion of f that bears out all the cells, and is as good as f itself on each."""
+def _serving(case: Case, cells: Sequence[Cell]) -> Expansion | None:
+    """An expansion of f for the cells. Of several it must be as good as f itself on each."""
 
     def serves(expansion: Expansion, cell: Cell) -> bool:
         distance = expansion.distance(cell.lo, cell.hi, case.shift(expansion, cell.power))
@@ -120,7 +120,13 @@ def _shared(case: Case, cells: Sequence[Cell]) -> Expansion | None:
 
     if len({cell.power for cell in cells}) > 1:
         return None
-    expansions = case.expansions(cells[0].lo, cells[-1].hi, None)
+    lo, hi = cells[0].lo, cells[-1].hi
+    # Right beside an anchor f may cancel, so that any other center needs thousands of bits.
+    beside = case.anchor is not None and max(hi - case.anchor, case.anchor - lo) <= _CLOSE
+    first = case.anchored(lo, hi) if beside and case.trace.lo < case.trace.hi else None
+    if len(cells) == 1:
+        return _witness(case, cells[0], first)
+    expansions = case.expansions(lo, hi, first)
     return next((e for e in expansions if all(serves(e, cell) for cell in cells)), None)
 
 

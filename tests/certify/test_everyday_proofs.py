@@ -41,9 +41,16 @@ def test_both_provers_pass_it(tmp_path, formula, on, degree, options):
     assert result.cells_on_arb < result.cells
 
 
-def test_a_claim_that_came_from_a_wider_cell_gets_a_polynomial(tmp_path):
-    """Near x = 1/4 a claim rests on the expansion at 0, and the range of f cannot bear it out."""
-    result = proved(tmp_path, "j1(x)", "0:3", degree=9, error="ulp")
+@pytest.mark.parametrize(
+    ("formula", "on", "options"),
+    [
+        ("j1(x)", "0:3", {"degree": 9}),
+        ("j0(x) - 1", "0:2", {"degree": "6/2", "format": "p16", "scheme": "estrin"}),
+    ],
+)
+def test_a_claim_that_came_from_a_wider_cell_gets_a_polynomial(tmp_path, formula, on, options):
+    """Short cells at 1/4 and at 2^-8190 have their claims from the expansion at 0."""
+    result = proved(tmp_path, formula, on, error="ulp", **options)
     assert result.cells_on_arb == result.cells
 
 

@@ -115,6 +115,18 @@ def test_too_small_a_claim_fails_in_its_prover(tmp_path, claim, prover):
     assert all(f".{prover}: " in failure for failure in result.failures)
 
 
+def test_a_floor_between_the_function_and_the_kernel_fails(tmp_path):
+    """Sollya takes the floor from the kernel's value, less the approximation error."""
+    built = libmgen.build("2 + sin(2 * x)", "0:1", degree=1, error="relative", name="k")
+
+    def change(record):
+        floor = Fraction(33, 16)  # f starts at 2, and the kernel at 2.15
+        return with_cells(record, lambda cell: cell if cell.lo else replace(cell, floor=floor))
+
+    (failure,) = rewritten(tmp_path, built.write(tmp_path), change).failures
+    assert failure.startswith("k.sollya: failed on [0;")
+
+
 def test_the_range_of_a_huge_function_is_not_narrowed(tmp_path):
     """The kernel's slope is 2^130, and the function's is far larger."""
     built = libmgen.build("2^130 * x", "0x1p-100:0x1p-30", rel=1e-6, name="k")
