@@ -120,7 +120,8 @@ def _real_formulas(sources: Sequence[Any]) -> list[Formula]:
         found = [as_function(each) if isinstance(each, str) else each for each in sources]
     except InputError:
         return []
-    return found if all(isinstance(each, Formula) for each in found) else []
+    formulas = [each for each in found if isinstance(each, Formula)]
+    return formulas if len(formulas) == len(found) else []
 
 
 def _has_stray_pole(found: LawsonResult, source: Any) -> bool:

@@ -24,6 +24,8 @@ MAX_DEGREE = 200
 MAX_BYTES = 4 * 10**9
 
 _EPSILON = float(np.finfo(float).eps)
+_CLOSE = 1e-9  # a gap that leaves a lower degree nothing worth its time
+_LOST = 1e6  # a basis matrix whose recurrence is off by this factor is of no use
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,10 +93,12 @@ def chebyshev_polynomial(
         count, order, _ = operator.blocks.shape
         _check_memory(operator, min(degree, count * order))
         basis = trace_basis(operator, min(degree, count * order - 1))
-        if len(basis.matrices) > degree:
-            result = _optimise(operator, basis, normalization, tolerance)
-        else:
+        if len(basis.matrices) <= degree:
             result = _annihilate(matrix, operator, basis, degree, normalization)
+        elif normalization == "gmres":
+            result = _ideal_gmres(operator, basis, tolerance)
+        else:
+            result = _optimise(operator, basis, normalization, tolerance)
     if normalization == "gmres" and result.norm >= 1:  # GMRES can stagnate
         one = with_roots(np.zeros(0), 1.0, True)
         lower = min(result.lower_bound, 1.0)
@@ -102,6 +106,25 @@ def chebyshev_polynomial(
     if not np.isfinite(result.polynomial.coefficients).all():
         raise _out_of_range(degree)
     return result
+
+
+def _ideal_gmres(operator: Operator, basis: TraceBasis, tolerance: float) -> MatrixResult:
+    """A lower degree also has p(0) = 1, and wins where rounding has spoilt the higher ones."""
+    asked, results = len(basis.matrices) - 1, []
+    for degree in range(asked, 0, -1):
+        exact, replayed = basis.matrices[degree], basis.replayed[degree]
+        if degree > 1 and not np.abs(replayed - exact).max() <= _LOST * np.abs(exact).max():
+            continue
+        own = basis if degree == asked else trace_basis(operator, degree)
+        results.append(found := _optimise(operator, own, "gmres", tolerance))
+        best = min(results, key=lambda result: result.norm)
+        if found.converged or found.lower_bound >= best.norm * (1 - _CLOSE):
+            break
+    if best.degree == asked:
+        return best
+    lower = min(results[0].lower_bound, best.norm) if results[0].degree == asked else 0.0
+    note = f"Rounding errors spoil a higher degree, so p has degree {best.degree}."
+    return replace(best, degree=asked, lower_bound=lower, converged=False, note=note)
 
 
 def _out_of_range(degree: int) -> InputError:
@@ -145,6 +168,8 @@ def _optimise(
     coefficients = start + minimum.x @ directions
 
     value, replayed = (np.tensordot(coefficients, m, 1) for m in (basis.matrices, basis.replayed))
+    if not np.isfinite(replayed).all():
+        raise _out_of_range(degree)
     norm = largest_norm(replayed)
     noise = 4 * largest_norm(value - replayed) + 8 * (degree + 1) * _EPSILON * norm
     lower = max(min(dual_bound(fixed, free, minimum.witness), norm) - noise, 0.0)

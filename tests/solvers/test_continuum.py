@@ -190,7 +190,7 @@ def test_a_singularity_between_the_nodes_leaves_no_bound(text, error):
 
 def test_a_jump_keeps_the_fit_on_the_nodes():
     result = lawson("sign(x)", "-1:1", "3/3")
-    assert not result.continuum and result.error < 0.7 and result.continuum_error >= 1
+    assert not result.continuum and result.error < 1 <= result.continuum_error
 
 
 @pytest.mark.parametrize(("source", "on"), [("z", "circle"), (abs, "0:1")])

@@ -102,6 +102,22 @@ def test_gmres_can_stagnate():
     assert result.norm <= 1
 
 
+def test_a_higher_degree_of_gmres_is_no_worse_where_rounding_spoils_it():
+    points = np.geomspace(1, 1e3, 16)
+    results = [matrix_chebyshev(np.diag(points), n, normalization="gmres") for n in (12, 14, 15)]
+    assert results[2].norm <= results[1].norm <= results[0].norm < 0.25
+    for result in results:
+        assert result(0) == pytest.approx(1)
+        assert np.abs(result(points)).max() == pytest.approx(result.norm, rel=0.05)
+
+
+def test_a_recurrence_that_overflows_gives_way_to_a_lower_degree():
+    matrix = np.diag(np.r_[np.linspace(1, 2, 80), 1e6])
+    result = matrix_chebyshev(matrix, 70, normalization="gmres")
+    assert result.norm <= matrix_chebyshev(matrix, 2, normalization="gmres").norm < 0.34
+    assert not result.converged and result.lower_bound == 0 and "has degree" in result.note
+
+
 def test_a_loose_tolerance_still_brackets_the_optimum():
     result = matrix_chebyshev(grcar(48), 8, tolerance=0.05)
     assert result.lower_bound < 1766.3135313 < result.norm
