@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from inspect import CO_GENERATOR
+from types import FrameType
 from typing import Any
 
 import gmpy2
@@ -54,6 +56,25 @@ def opinions(function: Function, side: int, bits: int) -> Iterator[Opinion]:
             yield opinion
 
 
+def misses(formula: Formula, side: int, bits: int, limit: Any) -> bool:
+    """Whether mpmath's values show f coming no nearer to this gmpy2.mpfr.
+
+    Where those far out overflow or cancel, f changes so fast that small x will do.
+    """
+    tree = expand_definitions(formula.tree)
+    for rungs in (_rungs(tree, side), [side * Fraction(n, 7) for n in (43, 88)]):
+        found = [_values(tree, x, bits).get(tree) for x in rungs]
+        if None in found:
+            continue
+        with gmpy2.context(precision=bits + 8):
+            near, far = map(from_mpmath, found)
+            if gmpy2.is_infinite(limit):
+                return bool((far - near) * gmpy2.sign(limit) <= abs(near) / 1024)
+            gap = abs(far - limit)
+            return bool(gap > abs(limit) / 2 ** (bits - 8) and gap >= abs(near - limit) * 0.999)
+    return False
+
+
 def _operations(library: Any) -> dict[str, Callable[..., Any]]:
     """By the names that mpmath and SymPy share."""
     same = "exp log sqrt sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc"
@@ -94,7 +115,7 @@ def _values(tree: Node, x: Fraction, bits: int) -> dict[Node, Any]:
     import mpmath
 
     mp = mpmath.mp.clone()
-    mp.prec = bits + 4 * floor_log2(x)
+    mp.prec = bits + 4 * max(floor_log2(x), _LEAST_BINADE)
     operations = _operations(mp) | {
         "expm1": mp.expm1,
         "log1p": mp.log1p,
@@ -182,8 +203,9 @@ def _at_most(calls: int) -> Iterator[None]:
     """SymPy's search may not end. A count of its calls stops it alike on every machine."""
     left, before = iter(range(calls)), sys.getprofile()
 
-    def count(*_: object) -> None:
-        if next(left, None) is None:
+    def count(frame: FrameType, *_: object) -> None:
+        # A generator that is being closed would swallow the exception.
+        if next(left, None) is None and not frame.f_code.co_flags & CO_GENERATOR:
             raise _Inconclusive
 
     sys.setprofile(count)
@@ -198,7 +220,14 @@ def _by_sympy(function: Function, side: int, bits: int) -> Opinion | None:
         return None
     import sympy
 
-    t = sympy.Symbol("t", positive=True)
+    t, signs = sympy.Symbol("t", positive=True), {sympy.oo: 1, -sympy.oo: -1}
+
+    def erf(u: Any) -> Any:
+        """SymPy turns erf(t - 1) into -erf(1 - t), and then expands that as if 1 - t were large."""
+        if not (sign := signs.get(sympy.limit(u, t, sympy.oo))):
+            return sympy.erf(u)
+        return sign - sign * sympy.erfc(t).rewrite("tractable").subs(t, sign * u)
+
     operations = _operations(sympy) | {
         "x": lambda: side * t,
         "==": sympy.Eq,
@@ -207,6 +236,8 @@ def _by_sympy(function: Function, side: int, bits: int) -> Opinion | None:
         "log1p": lambda u: sympy.log(1 + u),
         "lgamma": lambda u: sympy.log(abs(sympy.gamma(u))),
         "lambertw": sympy.LambertW,
+        "erf": erf,
+        "erfc": lambda u: 1 - erf(u),
         "erfcinv": sympy.erfcinv,
         "min": sympy.Min,
         "max": sympy.Max,
@@ -219,7 +250,7 @@ def _by_sympy(function: Function, side: int, bits: int) -> Opinion | None:
         return operations[node.op](*args)
 
     tree = _without_switches(expand_definitions(function.tree), side, bits)
-    opinion, signs = None, {sympy.oo: 1, -sympy.oo: -1}
+    opinion = None
     with suppress(Exception, _Inconclusive), _at_most(_SYMPY_CALLS):  # it fails in many ways
         f = reduce_tree(tree, convert)
         limit = sympy.limit(f, t, sympy.oo)

@@ -11,7 +11,7 @@ from libmgen._numerals import decimal
 from libmgen.formats import Format
 from libmgen.formula import Formula, Function
 from libmgen.formula.asymptotics import limit_of
-from libmgen.formula.far_reference import Opinion, opinions
+from libmgen.formula.far_reference import Opinion, misses, opinions
 from libmgen.formula.intervals import around
 from libmgen.formula.reference import reference_at_zero, reference_value
 from libmgen.kernel.encoding import join_pair
@@ -82,7 +82,7 @@ def infinity_problems(
     explanation: Sequence[str],
     independent: bool = False,
 ) -> Iterator[str]:
-    """By the proved limit, unless the `independent` reference is asked and has an opinion."""
+    """By the proved limit, unless the `independent` reference is asked and contradicts it."""
     format = kernel.program.format
     oracle = Oracle(function, format)
     for side, infinity in infinite_ends(format, kernel.lo, kernel.hi).items():
@@ -106,10 +106,12 @@ def _limits(function: Function, side: int, bits: int, independent: bool) -> Iter
     has_sign, opinion = bool(limit and limit.sign), None
     for opinion in opinions(function, side, bits) if independent else ():
         yield opinion if has_sign else Opinion(opinion.value)
-    if opinion is None and function.rigorous:
+    if isinstance(function, Formula):
         y = result_at_infinity(function, side, Format("wide", bits, -(1 << 15), 1 << 15))
         value = gmpy2.mpfr(gmpy2.mpq(y) if isinstance(y, Fraction) else float(y), bits)
-        yield Opinion(value, has_sign * (-1 if gmpy2.is_signed(value) else 1))
+        # SymPy is wrong now and then, so it needs mpmath's support to overrule a proof.
+        if opinion is None or not (y is Special.NAN or misses(function, side, bits, value)):
+            yield Opinion(value, has_sign * (-1 if gmpy2.is_signed(value) else 1))
 
 
 def _agrees(oracle: Oracle, x: Fraction, y: Number, limit: Opinion, bound: Bound) -> bool:
@@ -143,7 +145,7 @@ def _zero_problems(kernel: Kernel, function: Function, bound: Bound) -> Iterator
     oracle, zero = Oracle(function, kernel.program.format), Fraction(0)
     results = [result_at(kernel.program, x) for x in ZEROS]
 
-    def misses(values: Sequence[gmpy2.mpfr]) -> list[str]:
+    def wrong(values: Sequence[gmpy2.mpfr]) -> list[str]:
         return [
             f"at x = {name} the result is {shown(y)}, but {function} is {value:.9g} there"
             for name, y, value in zip(("+0", "-0"), results, values, strict=True)
@@ -151,7 +153,7 @@ def _zero_problems(kernel: Kernel, function: Function, bound: Bound) -> Iterator
         ]
 
     real = reference_value(function, zero, oracle.bits)
-    if (found := misses([real, real])) and isinstance(function, Formula):
+    if (found := wrong([real, real])) and isinstance(function, Formula):
         signed = (reference_at_zero(function, side, oracle.bits) for side in (1, -1))
-        found = misses([value if gmpy2.is_finite(value) else real for value in signed])
+        found = wrong([value if gmpy2.is_finite(value) else real for value in signed])
     yield from found

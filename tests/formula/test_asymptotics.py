@@ -261,6 +261,7 @@ def test_random_limits_agree_with_mpmath(seed, count):
         ("x < exp(1000) ? 0 : 1", 1, 1),
         ("log(1+log(1+x))", 1, INF),
         ("1/log(x)", 1, 0),
+        pytest.param("erf(x+1)-erf(x-1)", -1, 0, marks=pytest.mark.slow),
         ("sin(x)", 1, NAN),
         ("x-floor(x)", 1, NAN),
         ("sin(pi*x)", 1, NAN),

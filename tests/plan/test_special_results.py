@@ -3,12 +3,14 @@
 import math
 from fractions import Fraction
 
+import gmpy2
 import numpy as np
 import pytest
 from committed_library import GENERATED, MEMBERS
 
 import libmgen
 from libmgen.api import build as api_build
+from libmgen.formula import far_reference, parse_formula
 from libmgen.kernel.program import Special
 from libmgen.measure import special_inputs
 from libmgen.measure.special_inputs import ZEROS, result_at, special_input_problems
@@ -48,22 +50,42 @@ def header(stored):
 @pytest.mark.parametrize(
     ("formula", "on", "options", "below", "above"),
     [
-        ("1/sqrt(1+x^2)", "3e38:inf", {"rel": 1e-2}, NAN, 0.0),
+        pytest.param("1/sqrt(1+x^2)", "3e38:inf", {"rel": 1e-2}, NAN, 0.0, marks=slow),
         pytest.param("1/sqrt(1+x^2)", None, {"ulp": 2}, 0.0, 0.0, marks=slow),
         ("1/(1+x)", "1:inf", {"correctly_rounded": True, "format": "binary16"}, NAN, 0.0),
         pytest.param(
             "x/(1000+abs(x))", None, {"ulp": 1, "format": "binary16"}, -1.0, 1.0, marks=slow
         ),
-        ("x/(1e9+abs(x))", None, {"abs": 1e-3, "format": "binary16"}, -1.0, 1.0),
+        pytest.param(
+            "x/(1e9+abs(x))", None, {"abs": 1e-3, "format": "binary16"}, -1.0, 1.0, marks=slow
+        ),
         ("log(1+log(1+x))", "1e37:inf", {"abs": 1e-2}, NAN, INF),
         pytest.param("log(1+log(1+x))", "1e30:inf", {"abs": 1e-2}, NAN, INF, marks=slow),
-        ("1/log(-x)-1e-60", "-inf:-1e37", {"rel": 1e-2, "outside": "unchecked"}, -0.0, None),
+        pytest.param(
+            "1/log(-x)-1e-60",
+            "-inf:-1e37",
+            {"rel": 1e-2, "outside": "unchecked"},
+            -0.0,
+            None,
+            marks=slow,
+        ),
         ("-1/log(x)", "1e37:inf", {"rel": 1e-3, "outside": "clamp"}, None, -0.0),
-        ("1e6/log(x)^2-1/log(x)", "1e38:inf", {"rel": 1e-2}, NAN, -0.0),
+        pytest.param("1e6/log(x)^2-1/log(x)", "1e38:inf", {"rel": 1e-2}, NAN, -0.0, marks=slow),
         ("1e50*x/(1e50+x)", "1e37:inf", {"ulp": 2}, NAN, INF),
-        ("1+1/log(x)", "1e37:inf", {"ulp": 1, "format": "bfloat16"}, NAN, 1.0),
-        ("atan(x)+1/log(x)", "1e307:inf", {"abs": 1e-3, "format": "binary64"}, NAN, math.pi / 2),
-        ("2+1/log(x)", "1e300:inf", {"abs": 0.1, "format": "extended"}, NAN, 2.0),
+        pytest.param(
+            "1+1/log(x)", "1e37:inf", {"ulp": 1, "format": "bfloat16"}, NAN, 1.0, marks=slow
+        ),
+        pytest.param(
+            "atan(x)+1/log(x)",
+            "1e307:inf",
+            {"abs": 1e-3, "format": "binary64"},
+            NAN,
+            math.pi / 2,
+            marks=slow,
+        ),
+        pytest.param(
+            "2+1/log(x)", "1e300:inf", {"abs": 0.1, "format": "extended"}, NAN, 2.0, marks=slow
+        ),
         ("sin(x)/x", "1e6:inf", {"abs": 1e-3}, NAN, 0.0),
         pytest.param("exp(x)", "0:inf", {"ulp": 2}, NAN, INF, marks=slow),  # a recipe
         pytest.param(
@@ -94,7 +116,7 @@ def test_without_a_limit_the_result_is_nan_and_the_header_says_so(built):
 
 
 def test_the_limit_of_a_python_function_is_not_guessed(built):
-    stored = built(lambda x: x / (1e38 + x), "1e38:inf", rel=1e-2)
+    stored = built(lambda x: x / (1e38 + x), "3e38:inf", rel=1e-2)
     assert results(stored, Special.INF) == ["nan"]
     assert "NaN: the limit of a Python function cannot be proved" in header(stored)
 
@@ -122,7 +144,9 @@ def faulty(built, monkeypatch):
         ("x/(1e38+x)", Fraction(63, 64), "there is 1"),
         ("log(1+log(1+x))", Fraction(9, 2), "there is inf"),
         ("2+sin(log(x))", Fraction(2), "should be NaN"),
-        ("lambertw(x)/log(x)", Fraction(0), "there is 1"),  # too slow for mpmath, and for SymPy
+        pytest.param(
+            "lambertw(x)/log(x)", Fraction(0), "there is 1", marks=slow
+        ),  # too slow for mpmath, and for SymPy
     ],
 )
 def test_a_wrong_result_at_infinity_is_found(faulty, formula, planted, reason):
@@ -142,13 +166,26 @@ def test_check_and_prove_fail_a_wrong_result_at_infinity(faulty, cli):
         assert outcome.status == 1 and failure.startswith("at x = inf the result is inf")
 
 
-def test_check_does_not_believe_a_wrong_proof(built, monkeypatch):
-    wrong = special_inputs.limit_of(libmgen.formula.parse_formula("2+1/x").tree, 1)
+@pytest.mark.parametrize(
+    ("formula", "claimed", "limit"),
+    [
+        ("x/(1e38+x)", "2", "1"),
+        ("x/(1e38+x)", "x", "1"),
+        ("1/log(x)", "x", "+0"),
+        ("log(log(x))", "4.5", "inf"),
+        pytest.param("1+exp(-exp(x))", "0", "1", marks=slow),
+    ],
+)
+def test_check_does_not_believe_a_wrong_proof(built, monkeypatch, formula, claimed, limit):
+    wrong = special_inputs.limit_of(parse_formula(claimed).tree, 1)
     monkeypatch.setattr(special_inputs, "limit_of", lambda *_: wrong)
-    stored = built("x/(1e38+x)", "1e38:inf", rel=1e-2)
-    assert results(stored, Special.INF) == ["2.0"]
-    (failure,), _ = complaints(stored)
-    assert "there is 1" in failure
+    (failure,), by_the_proof = complaints(built(formula, "1e38:inf", rel=1e-2))
+    assert f"there is {limit}" in failure and not by_the_proof
+
+
+def test_a_wrong_answer_from_sympy_does_not_fail_a_kernel(built, monkeypatch):
+    monkeypatch.setattr(far_reference, "_by_sympy", lambda *_: far_reference.Opinion(gmpy2.inf()))
+    assert complaints(built("1/log(x)", "1e38:inf", rel=1e-2)) == ([], [])
 
 
 def test_a_build_refuses_a_wrong_result_at_infinity(built, monkeypatch):
