@@ -182,7 +182,8 @@ class Case:
         close = self.anchor is not None and _nearest([self.anchor], lo, hi) is not None
         if close and (found := self.anchored(lo, hi)):
             yield found
-        if found := expand(self.function, self.ideal, (lo + hi) / 2, lo, hi, self.order, self.bits):
+        center = _middle(lo, hi, self.bits)
+        if found := expand(self.function, self.ideal, center, lo, hi, self.order, self.bits):
             yield found
 
     def anchored(self, lo: Fraction, hi: Fraction) -> Expansion | None:
@@ -294,6 +295,14 @@ def _nearest(anchors: Sequence[Fraction], lo: Fraction, hi: Fraction) -> Fractio
     gaps = [(max(lo - anchor, anchor - hi, Fraction(0)), anchor) for anchor in anchors]
     gap, anchor = min(gaps, default=(None, None))
     return anchor if gap is not None and gap <= 4 * (hi - lo) else None
+
+
+def _middle(lo: Fraction, hi: Fraction, bits: int) -> Fraction:
+    """With an end near 0 the exact one has thousands of bits, and so would Sollya's numbers."""
+    if lo == hi:
+        return lo
+    step = power_of_two(floor_log2(hi - lo) - bits)
+    return round((lo + hi) / 2 / step) * step
 
 
 def _ball(value: Float) -> arb:

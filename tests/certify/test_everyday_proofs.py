@@ -1,5 +1,7 @@
 """`prove` passes ordinary kernels of a fixed degree. benchmarks/proofs.py has many more."""
 
+import re
+
 import pytest
 
 import libmgen
@@ -52,6 +54,12 @@ def test_a_claim_that_came_from_a_wider_cell_gets_a_polynomial(tmp_path, formula
     """Short cells at 1/4 and at 2^-8190 have their claims from the expansion at 0."""
     result = proved(tmp_path, formula, on, error="ulp", **options)
     assert result.cells_on_arb == result.cells
+
+
+def test_a_cell_that_ends_near_zero_does_not_raise_the_precision():
+    built = libmgen.build("log1p(x)/x", "-1/2:1", degree=12, format="p30", name="k", **RELATIVE)
+    (bits,) = re.findall(r"^prec = (\d+)", built.files["k.sollya"], re.MULTILINE)
+    assert int(bits) < 256
 
 
 def test_only_the_cells_that_sollya_cannot_follow_lean_on_arb(tmp_path):
