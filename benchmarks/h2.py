@@ -21,7 +21,7 @@ from pymor.models.transfer_function import TransferFunction
 from pymor.reductors.h2 import IRKAReductor, TFIRKAReductor
 from scipy import linalg, sparse
 
-from libmgen.api.h2 import reduce_h2
+from libmgen import reduce_h2
 
 FREQUENCIES = np.concatenate([np.linspace(0, 1000, 50_001), np.geomspace(1000.02, 1e9, 20_000)])
 
