@@ -30,7 +30,7 @@ def given_rows(given: Given, arguments: Sequence[str], format: Format) -> Iterat
     """Each input, with its `arguments` rounded to the nearest numbers of the format."""
     if isinstance(given, str | bytes | PathLike):
         source, rows = fsdecode(given), _lines(fsdecode(given), arguments)
-    elif isinstance(given, Iterable) and getattr(given, "ndim", 1):
+    elif isinstance(given, Iterable) and getattr(given, "ndim", 1) != 0:
         source = "inputs"
         rows = ((f"inputs[{index}]", _cells(row)) for index, row in enumerate(given))
     else:
@@ -70,7 +70,7 @@ def _unquoted(cell: str) -> str:
 
 def _cells(row: Any) -> list[Any]:
     several = isinstance(row, Iterable) and not isinstance(row, str | bytes)
-    return list(row) if several and getattr(row, "ndim", 1) else [row]
+    return list(row) if several and getattr(row, "ndim", 1) != 0 else [row]
 
 
 def _number(cell: Any, format: Format, where: str) -> Number:

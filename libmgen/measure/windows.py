@@ -144,7 +144,7 @@ class WindowScreen:
                 return fitted
             if count > 2 and abs(surprise) > _WILD * 2.0**self._format.precision:
                 break
-        return 2 * float(abs(surprise) / _TOLERANCE) ** (1 / (count - 1))
+        return 2 * math.pow(abs(surprise) / _TOLERANCE, 1 / (count - 1))
 
     def _pick(self, window: Window, trials: int, fitted: _Interpolant | None) -> Point:
         origin = self._numbers(window.at(0))
