@@ -19,6 +19,7 @@ from libmgen.formula import Formula
 from libmgen.formula.printers import to_sollya
 
 _CLOSE = power_of_two(-16)
+_TOO_SMALL = power_of_two(-1100)  # for supnorm, whose exact fractions grow with the exponent
 _GUARD_BITS = 32
 _NEGLIGIBLE = power_of_two(-16)  # of a claim
 
@@ -70,6 +71,8 @@ def _is_plain(case: Case, cell: Cell) -> bool:
 
 
 def _direct(case: Case, cell: Cell) -> str:
+    if 0 < max(-cell.lo, cell.hi) < _TOO_SMALL:
+        return ""
     ideal, limit = case.ideal, number(cell.approximation)
     p, q, f, where = "P(z)", "Q(z)", "f", "I"
     if ideal.root:  # in its own argument y has no square root, which is far quicker

@@ -41,7 +41,7 @@ def emit_sollya(steps: Sequence[Step], summary: Sequence[str], bits: int, order:
         order=order,
         modelled="modelled(" in calls,
         against=any(name in calls for name in ("modelled(", "against(", "lowered(")),
-        cancelling="direct(0, f" in calls and any("exp(" in f and "erfc(" in f for f in values),
+        cancelling="direct(" in calls and any("exp(" in f and "erfc(" in f for f in values),
         ranged="ranged(" in calls,
         unrefuted="unrefuted(" in calls,
         steps=list(_without_repeats(steps)),

@@ -33,6 +33,8 @@ def proved(directory, formula, on, **options):
         ("1/(1+exp(-x))", "-2:2", 8, {"scheme": "estrin"}),
         ("2^x", "0:1/8", 8, DOUBLE | {"scheme": "compensated"}),
         ("tan(x)", "0:pi/4", "4/3", RELATIVE | {"scheme": "horner2-fma"}),
+        pytest.param("exp(x^2)*erfc(x)", "0:10", 16, DOUBLE | RELATIVE, marks=slow),
+        pytest.param("sin(sqrt(x))^2", "0:2", 7, RELATIVE | {"format": "p16"}, marks=slow),
         pytest.param("exp(x)", "-1/4:1/4", 14, {"format": "double-double"}, marks=slow),
         pytest.param("log1p(x)", "0:1", 26, DOUBLE | RELATIVE | {"scheme": "estrin"}, marks=slow),
     ],
