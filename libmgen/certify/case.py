@@ -158,10 +158,10 @@ class Case:
     ) -> Iterator[tuple[Distance, Expansion | None]]:
         """Bounds on |Y - f|, cheapest first, each with the expansion behind it if there is one."""
         if not isinstance(self.function, Formula):
-            found = sampled_distance(self.function, self.ideal, lo, hi, power > 0, self.bits)
+            found = sampled_distance(self.function, self.ideal, lo, hi, power != 0, self.bits)
             yield from [(found, None)] if found else []
             return
-        flat = self.ideal.degree <= power
+        flat = self.ideal.degree <= abs(power)
         if flat and (found := self._range_distance(lo, hi, power, values)):
             yield found, None
         for expansion in self.expansions(lo, hi, inherited):
@@ -194,7 +194,8 @@ class Case:
 
     def shift(self, expansion: Expansion, power: int) -> int:
         """The power of x - center to take out of an expansion, for a claim relative to z^power."""
-        return power if expansion.center == self.ideal.center and not self.ideal.root else 0
+        centred = expansion.center == self.ideal.center and not self.ideal.root
+        return max(power, 0) if centred else 0
 
     def function_range(self, lo: Fraction, hi: Fraction, power: int) -> tuple[arb, arb] | None:
         """Encloses f / z^power."""
@@ -217,6 +218,8 @@ class Case:
         near, far = sorted(abs(end - self.ideal.center) for end in (lo, hi))
         if self.unit == "absolute" or lo <= self.ideal.center <= hi or far < _WIDE * near:
             return 0
+        if self.ideal.falling_power:
+            return -self.ideal.falling_power
         exponent = (floor_log2(near) + floor_log2(far)) // (4 if self.ideal.root else 2)
         sizes = [
             floor_log2(Fraction(int(c.p), int(c.q))) + index * exponent if c else None

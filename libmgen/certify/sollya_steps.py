@@ -62,7 +62,7 @@ def _alone(case: Case, cell: Cell) -> str:
 
 def _is_plain(case: Case, cell: Cell) -> bool:
     """Whether the cell is an ordinary one: clear of zeros and singularities."""
-    if cell.lo == cell.hi or case.ideal.degree <= cell.power:
+    if cell.lo == cell.hi or case.ideal.degree <= abs(cell.power):
         return False
     if case.anchor is None:
         return True
@@ -72,6 +72,8 @@ def _is_plain(case: Case, cell: Cell) -> bool:
 
 def _direct(case: Case, cell: Cell) -> str:
     if 0 < max(-cell.lo, cell.hi) < _TOO_SMALL:
+        return ""
+    if case.ideal.falling_power:  # f - y may be 2^-1000 of the claim, which supnorm would resolve
         return ""
     ideal, limit = case.ideal, number(cell.approximation)
     p, q, f, where = "P(z)", "Q(z)", "f", "I"
@@ -150,7 +152,7 @@ def _witness(case: Case, cell: Cell, first: Expansion | None) -> Expansion | Non
 
 def _bears_out(distance: Distance, cell: Cell) -> bool:
     allowed = to_arb(cell.approximation) * (distance.floor if cell.power else 1)
-    floor_holds = cell.power > 0 or distance.floor >= to_arb(cell.floor)
+    floor_holds = cell.power != 0 or distance.floor >= to_arb(cell.floor)
     return bool(floor_holds and distance.gap * 1.004 <= allowed)
 
 
@@ -175,7 +177,9 @@ def _range_of_f(case: Case, cell: Cell) -> str:
 
 def _range_of_y(case: Case, cell: Cell) -> str:
     """Over z^power."""
-    return f"evaluate(lowered(P, {cell.power}) / Q, evaluate(z, I))"
+    k = cell.power
+    quotient = f"lowered(P, {k}) / Q" if k >= 0 else f"P / lowered(Q, {-k})"
+    return f"evaluate({quotient}, evaluate(z, I))"
 
 
 def _claims(cell: Cell) -> str:

@@ -164,6 +164,8 @@ class Derivation:
         reals = self.reals
         if power == 0 or place == reals.zero:
             return place
+        if power < 0:
+            return reals.mul(place, reals.product([z] * -power))
         if place == z:
             return reals.div(reals.one, reals.product([z] * (power - 1)))
         return reals.div(place, reals.product([z] * power))
@@ -199,7 +201,9 @@ class Derivation:
                 share = 0
             equals = reals.mul(part(a, share), part(b, power - share))
         elif entry.op == "/":
-            equals = reals.div(part(entry.args[0]), entry.args[1])
+            top, bottom = entry.args
+            share = max(min(-power, self._order(bottom, z)), 0)
+            equals = reals.div(part(top, power + share), part(bottom, share))
         else:
             equals = self._quotient(place, z, power)
         self._state(quotient, equals)

@@ -25,6 +25,12 @@ class Ideal:
     def degree(self) -> int:
         return max(int(self.numerator.degree()), 0) + int(self.denominator.degree())
 
+    @property
+    def falling_power(self) -> int:
+        """The k for which this is a multiple of 1/z^k, or else 0."""
+        *lower, _ = self.denominator.coeffs()
+        return len(lower) if self.numerator.degree() == 0 and not any(lower) else 0
+
 
 def to_fmpq(value: Fraction) -> fmpq:
     return fmpq(value.numerator, value.denominator)

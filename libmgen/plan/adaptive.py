@@ -7,7 +7,8 @@ from functools import partial
 from itertools import product
 
 from libmgen._exact import floor_log2, power_of_two
-from libmgen.plan.assemble import Design, Fitted, index_format
+from libmgen.plan.assemble import Design, Fitted
+from libmgen.plan.domain import index_format
 from libmgen.plan.fitter import Fitter, between_caps
 from libmgen.plan.forms import Form
 from libmgen.plan.layouts import Listed

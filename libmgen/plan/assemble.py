@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from libmgen._exact import power_of_two
-from libmgen.formats import BINARY32, Format
+from libmgen.formats import Format
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.program import Op, Table
+from libmgen.plan.domain import index_format
 from libmgen.plan.forms import Evaluation, Form
 from libmgen.plan.layouts import Computed, Layout, Listed, index_kind
 from libmgen.plan.pieces import Piece, PieceFit
@@ -32,11 +33,6 @@ class Design:
     layout: Layout
     form: Form
     fitted: Mapping[int, Fitted]
-
-
-def index_format(format: Format) -> Format:
-    """Where pieces are found: 16-bit formats are widened first."""
-    return BINARY32 if BINARY32.includes(format) else format
 
 
 def table_rows(layout: Layout, extra: int) -> tuple[int, bool]:
@@ -80,12 +76,17 @@ def with_tails(builder: Builder, shape: Shape, y: int, signed: bool) -> int:
     format, odd = builder.format_of(x), shape.symmetry == "odd"
     for tail in shape.tails:
         builder.named("core", y)
-        builder.step(f"f is {'a multiple of u' if tail.linear else 'constant'} in the tail")
+        kind = {0: "constant", 1: "a multiple of u"}.get(tail.power, "a multiple of a power of u")
+        builder.step(f"f is {kind} in the tail")
         edge = builder.const(tail.edge, format, "upper_tail" if tail.side > 0 else "lower_tail")
         beyond = builder.compare(Op.LT, *((edge, u) if tail.side > 0 else (u, edge)))
-        value = builder.const(tail.value, format, "slope" if tail.linear else "limit")
-        if tail.linear:
-            value = u if tail.value == 1 else builder.mul(u, value)
+        value = builder.const(
+            tail.value, format, {0: "limit", 1: "slope"}.get(tail.power, "factor")
+        )
+        for k in range(tail.power):
+            value = u if tail.value == 1 and not k else builder.mul(u, value)
+        for _ in range(-tail.power):
+            value = builder.rounded(Op.DIV, value, u)
         if odd and signed:
             value = builder.exact(Op.FLIPSIGN, value, x)
         y = builder.select(beyond, value, y)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from libmgen.errors import InputError
-from libmgen.formats import Direction, Format
+from libmgen.formats import BINARY32, Direction, Format
 from libmgen.formula import UNBOUNDED, DomainError, Formula, Function, Survey
 from libmgen.formula.point import Overflow
 from libmgen.kernel.kernel import Outside, Unit
@@ -44,6 +44,11 @@ class Domain:
             beside = self.function.survey(max(lo, -least), min(hi, least))
             return replace(survey, zeros=tuple(zero for zero in beside.zeros if zero.x == 0))
         return survey
+
+
+def index_format(format: Format) -> Format:
+    """Where pieces are found: 16-bit formats are widened first."""
+    return BINARY32 if BINARY32.includes(format) else format
 
 
 def make_domain(

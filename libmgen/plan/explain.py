@@ -76,7 +76,9 @@ def _shape(shape: Shape) -> list[str]:
 
 def _tail(tail: Tail, name: str) -> str:
     value = tail.value if isinstance(tail.value, Special) else decimal(tail.value)
-    result = (name if tail.value == 1 else f"{value} * {name}") if tail.linear else value
+    term = name if abs(tail.power) == 1 else f"{name}^{abs(tail.power)}"
+    product = term if tail.value == 1 else f"{value} * {term}"
+    result = product if tail.power > 0 else f"{value} / {term}" if tail.power else value
     beyond = f"{'>' if tail.side > 0 else '<'} {decimal(tail.edge, 6)}"
     return f"For {name} {beyond} the result is {result}."
 

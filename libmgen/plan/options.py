@@ -6,8 +6,7 @@ from fractions import Fraction
 
 from libmgen._exact import floor_log2, power_of_two
 from libmgen.formats import BINARY32, BINARY64, Format
-from libmgen.plan.assemble import index_format
-from libmgen.plan.domain import Domain
+from libmgen.plan.domain import Domain, index_format
 from libmgen.plan.fitter import between_caps
 from libmgen.plan.forms import Form
 from libmgen.plan.layouts import Even, Layout, Listed, Logarithmic, Side

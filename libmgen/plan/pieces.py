@@ -186,8 +186,8 @@ class PieceModel:
         self._allowed = float(target.value)
         if target.unit == "absolute":
             self._allowed = float(min(target.value * power_of_two(-self._size), Fraction(2**100)))
-        elif target.unit == "ulp":  # what the rule for the last rounding leaves
-            self._allowed = max(min(self._allowed - 0.5, 1.0), self._allowed - 1)
+        elif target.unit == "ulp":
+            self._allowed = float(target.before_rounding)
         self._allowed /= _SAFETY
 
     def _units(self, f: Array, sweeping: bool) -> Array:

@@ -127,7 +127,7 @@ class _Planner:
         )
         self._fitter = Fitter(domain, target, work)
         self._pricer = Pricer(domain.format, preferences)
-        self._wholes_failed = False
+        self._wholes_failed, self._far_tails = False, True
         self.trouble: Fraction | None = None
 
     def run(self, rival: float) -> Plan | None:
@@ -221,13 +221,16 @@ class _Planner:
         shape = design.shape
         u = failure.x if shape.symmetry == "none" else abs(failure.x)
         if not shape.lo <= u <= shape.hi:  # a tail is wrong, or beyond the certifier
+            if any(tail.far and tail.holds(u) for tail in shape.tails):
+                self._far_tails = False
+                return shapes(self._domain, self._target, shape.symmetry != "none", False)
             return [without_tail(view, u, self._domain) for view in views]
         if isinstance(design, Whole):
             self._wholes_failed = True
             return views
         gross = failure.bound is None or failure.bound > 16 * self._target.value
         if u != failure.x and not self._is_mirrored(shape, u):
-            return shapes(self._domain, self._target, use_symmetry=False)
+            return shapes(self._domain, self._target, False, self._far_tails)
         piece, fit = next(pair for pair in design.fitted.values() if pair[0].lo <= u <= pair[0].hi)
         if not self._fitter.finds_feature(piece, u):
             factor = float("inf") if gross else 1.15 / max(fit.load, 1e-3)

@@ -1,4 +1,4 @@
-"""Finds what spares a kernel work: symmetry, and tails that are constant or linear.
+"""Finds what spares a kernel work: symmetry, and tails that are a multiple of a power of x.
 
 These are guesses from samples. The certifier checks the finished kernel on the whole interval.
 """
@@ -18,23 +18,33 @@ from libmgen.formula import Formula, Zero
 from libmgen.formula.point import Overflow
 from libmgen.kernel.program import Number, Special
 from libmgen.measure.special_inputs import nearest
-from libmgen.plan.domain import Domain
+from libmgen.plan.domain import Domain, index_format
 from libmgen.plan.target import Target
 
 Symmetry = Literal["odd", "even", "none"]
 
 _TAIL_SHARE = Fraction(45, 100)  # of the target, and of one ULP at most
 _TAIL_SAMPLES = 48
+_FAR = 1 << 32  # over a smaller ratio of u, pieces are cheaper than a division
+_FAR_POWERS = (1, -1, 2, -2, 3)
+_FAR_SHARE = Fraction(9, 10)
 
 
 @dataclass(frozen=True)
 class Tail:
-    """Beyond `edge`, on this `side` (1 or -1), the result is `value`, or `value` times u."""
+    """Beyond `edge`, on this `side` (1 or -1), the result is `value` times u^`power`.
+
+    Those that are `far` span many binades, and may use all of the target.
+    """
 
     side: int
     edge: Fraction
     value: Number
-    linear: bool = False
+    power: int = 0
+    far: bool = False
+
+    def holds(self, u: Fraction) -> bool:
+        return self.side * self.edge < self.side * u
 
     @property
     def overflows(self) -> bool:
@@ -57,7 +67,9 @@ class Shape:
     caps: tuple[Fraction, Fraction] = (Fraction(0), Fraction(0))
 
 
-def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Shape]:
+def shapes(
+    domain: Domain, target: Target, use_symmetry: bool = True, use_far_tails: bool = True
+) -> list[Shape]:
     """The ways of looking at the function that are worth a search."""
     symmetry = _symmetry(domain) if use_symmetry else "none"
     lo, hi = domain.lo, domain.hi
@@ -69,6 +81,8 @@ def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Sh
     whole = trimmed = Shape(lo, hi, symmetry, roots=roots)
     for side in (1, -1) if symmetry == "none" else (1,):
         trimmed = _trimmed(domain, target, trimmed, side)
+        if use_far_tails:
+            trimmed = _far_trimmed(domain, target, trimmed, side)
     found = [trimmed]
     overflows = any(tail.overflows for tail in trimmed.tails)
     if trimmed.tails and not overflows and whole.hi - whole.lo < 3 * (trimmed.hi - trimmed.lo):
@@ -79,7 +93,7 @@ def shapes(domain: Domain, target: Target, use_symmetry: bool = True) -> list[Sh
 def without_tail(shape: Shape, u: Fraction, domain: Domain) -> Shape:
     """Move the edge of the tail that holds u out past it, and some way on."""
     side = 1 if u > shape.hi else -1
-    passed = [tail for tail in shape.tails if tail.side == side and side * tail.edge < side * u]
+    passed = [tail for tail in shape.tails if tail.side == side and tail.holds(u)]
     if not passed:
         return shape
     others = [tail for tail in shape.tails if tail not in passed]
@@ -87,23 +101,23 @@ def without_tail(shape: Shape, u: Fraction, domain: Domain) -> Shape:
     limits = [last if side > 0 else domain.lo, *(t.edge for t in others if t.side == side)]
     edge = side * min(side * u + abs(u) / 4, *(side * limit for limit in limits))
     moved = replace(passed[-1], edge=domain.format.round(edge))
-    return _cut(shape, moved, sorted([moved, *others], key=lambda tail: -tail.side))
+    return _cut(shape, moved, [moved, *others])
 
 
 def _trimmed(domain: Domain, target: Target, shape: Shape, side: int) -> Shape:
     """Without the tail on that side. Short of an overflow there may be another."""
     if not (tail := _tail(domain, target, shape, side)):
         return shape
-    shape = _cut(shape, tail, [*shape.tails, tail])
+    shape = _cut(shape, tail, [tail, *shape.tails])
     inner = _tail(domain, target, shape, side) if tail.overflows else None
     if inner is None or inner.overflows:
         return shape
-    return _cut(shape, inner, [*shape.tails[:-1], inner, tail])
+    return _cut(shape, inner, [inner, *shape.tails])
 
 
 def _cut(shape: Shape, at: Tail, tails: list[Tail]) -> Shape:
     lo, hi = (shape.lo, at.edge) if at.side > 0 else (at.edge, shape.hi)
-    return replace(shape, lo=lo, hi=hi, tails=tuple(tails))
+    return replace(shape, lo=lo, hi=hi, tails=tuple(sorted(tails, key=lambda tail: -tail.side)))
 
 
 def largest_value(domain: Domain) -> Fraction:
@@ -173,13 +187,47 @@ def _tail(domain: Domain, target: Target, shape: Shape, side: int) -> Tail | Non
 
         edge = _edge(fits, format, end, start)
         if edge is not None and (best is None or side * edge < side * best.edge):
-            best = Tail(side, edge, value, linear)
+            best = Tail(side, edge, value, int(linear))
     if best is None or best.edge == end:
         return None
-    if best.value in (0, Special.NEG_ZERO) and not best.linear:  # far out, the sign is lost
+    if best.value in (0, Special.NEG_ZERO) and not best.power:  # far out, the sign is lost
         negative = _value(domain, best.edge, bits) < 0
         best = replace(best, value=Special.NEG_ZERO if negative else Fraction(0))
     return best if best.overflows or _is_worthwhile(domain, best.edge, end, start) else None
+
+
+def _far_trimmed(domain: Domain, target: Target, shape: Shape, side: int) -> Shape:
+    """Without the many binades on that side where f is a multiple of a power of u, if any."""
+    format, bits = domain.format, domain.format.precision + 16
+    end, start = (shape.hi, shape.lo) if side > 0 else (shape.lo, shape.hi)
+    if target.unit == "absolute" or target.unrounded or side * end < _FAR:
+        return shape
+    if isinstance(domain.function, Formula) and domain.function.polynomial() is not None:
+        return shape
+    work, roundoff = index_format(format), format.unit_roundoff
+    room = target.before_rounding * roundoff if target.unit == "ulp" else target.value - roundoff
+    for power in _FAR_POWERS:
+        factor = nearest(_value(domain, end, bits) / to_arb(end) ** power, work)
+        if not isinstance(factor, Fraction) or not factor:
+            continue
+        # What the roundings before the last one cost.
+        lost = max(abs(power) - 1 - (power > 0 and abs(factor) == 1), 0) * work.unit_roundoff
+        allowed = to_arb(min(_FAR_SHARE * (room - lost), Fraction(1, 16)))
+
+        def fits(u: Fraction, c: Fraction = factor, k: int = power, most: arb = allowed) -> bool:
+            return side * u > 0 and abs(to_arb(c * u**k) / _value(domain, u, bits) - 1) < most
+
+        edge = _edge(fits, format, end, start)
+        if edge is None or abs(end) <= _FAR * abs(edge):
+            continue
+        tails, last = [Tail(side, edge, factor, power, far=True)], end
+        while abs(format.round(factor * last**power * (1 + lost))) > format.max_finite:
+            last = format.next_down(last) if side > 0 else format.next_up(last)
+        if last != end:  # the product would overflow just before f does
+            sign = 1 if factor * last**power > 0 else -1
+            tails.append(Tail(side, last, sign * format.max_finite, far=True))
+        return _cut(shape, tails[0], [*tails, *shape.tails])
+    return shape
 
 
 def _is_worthwhile(domain: Domain, edge: Fraction, end: Fraction, start: Fraction) -> bool:

@@ -18,6 +18,11 @@ class Target:
     value: Fraction
     unrounded: bool = False
 
+    @property
+    def before_rounding(self) -> Fraction:
+        """What the rule for the last rounding leaves of a target in ULP."""
+        return max(min(self.value - Fraction(1, 2), Fraction(1)), self.value - 1)
+
 
 @dataclass(frozen=True)
 class Preferences:

@@ -13,9 +13,9 @@ from libmgen.formats import BINARY32, BINARY64, DOUBLE_DOUBLE, Format
 from libmgen.kernel.builder import Builder
 from libmgen.kernel.lowering import evaluate_scheme, evaluate_scheme_on
 from libmgen.kernel.program import Op
-from libmgen.plan.assemble import argument, index_format, with_tails
+from libmgen.plan.assemble import argument, with_tails
 from libmgen.plan.cost import profile
-from libmgen.plan.domain import Domain
+from libmgen.plan.domain import Domain, index_format
 from libmgen.plan.fitter import usable_roots
 from libmgen.plan.guards import Words
 from libmgen.plan.reach import is_out_of_reach
@@ -91,9 +91,7 @@ class _Family:
         roundoff = domain.format.unit_roundoff
         last = roundoff if work != domain.format else 0  # a rounding that the fit does not count
         if target.unit == "ulp":
-            half = Fraction(1, 2)
-            before_last = max(min(target.value - half, Fraction(1)), target.value - 1)
-            self.allowed = (before_last + 1) * roundoff - last
+            self.allowed = (target.before_rounding + 1) * roundoff - last
         else:
             self.allowed = target.value - last * self.scale
 

@@ -196,7 +196,7 @@ def _decode_cases(
             hi = _number(fields["to"], format)
             claims = [from_hex(fields[key]) for key in ("evaluation", "approximation")]
             floor, power = from_hex(fields.get("floor", "0x0")), _typed(fields.get("power", 0), int)
-            if hi < lo or min(*claims, floor) < 0 or not 0 <= power <= 1000:
+            if hi < lo or min(*claims, floor) < 0 or abs(power) > 1000:
                 raise ValueError(f"the cell that ends at {fields['to']} makes no sense")
             normal = _typed(fields.get("normal", False), bool)
             cells.append(Cell(lo, hi, claims[0], claims[1], floor, power, normal))

@@ -1,5 +1,6 @@
 """Functions that mislead a search: spikes, kinks, flat zeros, and very many binades."""
 
+import json
 from fractions import Fraction
 
 import pytest
@@ -77,6 +78,7 @@ def test_a_zero_that_is_flatter_than_any_power(tmp_path):
     assert value_at(found.kernel, Fraction(0)) == value_at(found.kernel, Fraction(1, 16)) == 0
 
 
+@slow
 def test_a_line_that_ends_in_an_overflow(tmp_path):
     found = kernel(tmp_path, "2*x + exp(-x)", "0:inf", ulp=2, format="binary64")
     half = BINARY64.max_finite / 2
@@ -85,10 +87,49 @@ def test_a_line_that_ends_in_an_overflow(tmp_path):
     assert len(found.kernel.breaks) < 200
 
 
+@slow
 def test_a_root_that_cancels_against_x_far_out(tmp_path):
-    found = kernel(tmp_path, "sqrt(x^2+9)-x", "1e299:1e300", ulp=2, format="binary64")
+    found = kernel(tmp_path, "sqrt(x^2+9)-x", None, ulp=2, format="binary64")
     x = power_of_two(995)
-    assert abs(value_at(found.kernel, x) * x / Fraction(9, 2) - 1) < power_of_two(-51)
+    assert value_at(found.kernel, x) == Fraction(9, 2) / x
+    assert value_at(found.kernel, -x) == 2 * x
+    assert len(found.kernel.breaks) < 400
+
+
+@pytest.mark.parametrize(
+    ("formula", "on", "ulp"),
+    [
+        ("x/(1+3*x^2)", "-inf:-1e9", 2),
+        ("sqrt(2*x^2+1)", "1e7:inf", 2),  # the product overflows before f does
+        pytest.param("1/(1+x^2)", "1e7:inf", 3, marks=slow),
+        pytest.param("x^3*tanh(x)", "-inf:-50", 3, marks=slow),
+    ],
+)
+def test_a_power_of_x_takes_the_place_of_a_thousand_binades(tmp_path, formula, on, ulp):
+    found = kernel(tmp_path, formula, on, ulp=ulp, format="binary64")
+    assert len(found.kernel.breaks) < 20
+    ends = found.kernel.lo, found.kernel.hi, *found.kernel.breaks
+    for x in {*ends, *map(BINARY64.next_down, found.kernel.breaks)}:
+        assert error_at(found, x) <= ulp
+    assert libmgen.prove(found.path).ok
+
+
+@pytest.mark.parametrize("claim", ["approximation", "floor"])
+def test_a_false_claim_about_a_falling_tail_is_not_proved(tmp_path, claim):
+    found = kernel(tmp_path, "1/(3*x+1)", "1e20:1e200", rel=1e-15, format="binary64")
+    fields = json.loads(found.path.read_text())
+    (cell,) = (cell for case in fields["cases"] for cell in case if "power" in cell)
+    assert cell["power"] == -1
+    cell[claim] = {"approximation": "0x1p-60", "floor": "0x1p-1"}[claim]
+    found.path.write_text(json.dumps(fields))
+    assert not libmgen.prove(found.path).ok
+
+
+@slow
+def test_a_tail_that_only_the_samples_bear_out_is_given_up(tmp_path):
+    formula = "1/x + (abs(x-3e11) < 1e10 ? 1e-13 : 0)"
+    found = kernel(tmp_path, formula, "1e4:1e16", rel=1e-3)
+    assert error_at(found, BINARY32.round(Fraction(3e11))) <= 1e-3
 
 
 @pytest.mark.parametrize("text", ["sqrt(x^2+9)-x", "x+sqrt(1+x*x)", "x-sqrt(x^2-1/4)"])
