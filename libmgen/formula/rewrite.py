@@ -5,8 +5,11 @@ remove cancellation (1 + tanh(u)), expose exact zeros (sin(pi*u)) and make x occ
 which is what keeps interval arithmetic tight.
 """
 
+from fractions import Fraction
+
 from libmgen._exact import floor_log2, power_of_two
 from libmgen.formula.names import FUNCTIONS
+from libmgen.formula.program import compile_tree, from_fmpq
 from libmgen.formula.tree import (
     COMPARISONS,
     ONE,
@@ -15,6 +18,7 @@ from libmgen.formula.tree import (
     ZERO,
     E,
     Node,
+    X,
     number,
     rebuild,
     reduce_tree,
@@ -104,19 +108,33 @@ def _sum(node: Node) -> Node:
 
 
 def _hypotenuse_and_side(root: Node, u: Node, sign: int) -> Node | None:
-    """sqrt(u^2 + c) + sign * u, by its conjugate far out on the side where it cancels."""
-    if root.op != "sqrt" or root.args[0].op not in ("+", "-") or u.constant:
+    """sqrt(u^2 + r) + sign * u, by its conjugate far out on the side where it cancels."""
+    if root.op != "sqrt" or u.constant or (u.op == "neg" and u.args[0].op == "neg"):
         return None
-    inside = root.args[0]
-    square, other = inside.args[:: -1 if inside.op == "+" and inside.args[0].constant else 1]
-    if square is not u**TWO or not other.rational:
+    rest = _beside_square(root.args[0], u)
+    if not any(rest):
         return None
-    c = other.rational if inside.op == "+" else -other.rational
-    edge = number(power_of_two(floor_log2(c) // 2 + _CANCELLING_BINADES))
-    minus_u = Node("neg", u)  # so that lowering the result again leaves it alone
-    plain, conjugate = (root - minus_u, root + minus_u)[::sign]
+    terms = [number(c) * X ** number(k) if k else number(c) for k, c in enumerate(rest) if c]
+    scale = max(floor_log2(c) // (1 if k else 2) for k, c in enumerate(rest) if c)
+    edge = number(power_of_two(scale + _CANCELLING_BINADES))
+    marked = Node("neg", Node("neg", u))  # so that lowering the result again leaves it alone
+    plain, conjugate = (root + marked, root - marked)[::sign]
     is_far = Node("<", edge + u if sign > 0 else edge - u, ZERO)
-    return Node("if", is_far, number(c) / conjugate, plain)
+    return Node("if", is_far, sum(terms[1:], terms[0]) / conjugate, plain)
+
+
+def _beside_square(node: Node, u: Node) -> list[Fraction]:
+    """The coefficients of the r in u^2 + r, if it is a polynomial that grows more slowly."""
+    whole, side = (compile_tree(tree).steps[-1].polynomial for tree in (node, u))
+    if whole is not None and side is not None:
+        rest = whole - side**2
+        return list(map(from_fmpq, rest.coeffs())) if rest.degree() < whole.degree() else []
+    if node.op not in ("+", "-"):
+        return []
+    square, other = node.args[:: -1 if node.op == "+" and node.args[0].constant else 1]
+    if square is not u**TWO or other.rational is None:
+        return []
+    return [other.rational if node.op == "+" else -other.rational]
 
 
 def _quotient(top: Node, bottom: Node) -> Node:

@@ -110,7 +110,7 @@ class PieceModel:
             y = series((t**piece.step - self._middle) / self._radius)
             miss = abs(float(y * (t - self._t0) ** self._order - value))
             misses.append(miss / self._units(np.array([float(value)]), self._sweeping)[0])
-        return np.nan_to_num(misses, nan=np.inf, posinf=np.inf) / self._allowed
+        return np.where(np.isnan(misses), np.inf, np.divide(misses, self._allowed))
 
     def least_degree(self) -> int | None:
         """The lowest degree whose approximation error alone meets the target."""
@@ -321,7 +321,7 @@ def _chebyshev(count: int, format: Format) -> tuple[list[arb], arb_mat, Array]:
 def _small_scales(piece: Piece) -> list[Fraction]:
     """The nodes of a piece that spans many binades all lie in the top few."""
     near, far = min(max(piece.lo, Fraction(0)), piece.hi), max(-piece.lo, piece.hi)
-    if far < _WIDE * max(abs(near), 1):
+    if far < _WIDE * max(abs(near), Fraction(1)):
         return []
     sizes = (power_of_two(floor_log2(far) * k // 4) for k in range(4))
     points = {near, *(side * size for size in sizes for side in (1, -1))}

@@ -132,7 +132,16 @@ def test_a_tail_that_only_the_samples_bear_out_is_given_up(tmp_path):
     assert error_at(found, BINARY32.round(Fraction(3e11))) <= 1e-3
 
 
-@pytest.mark.parametrize("text", ["sqrt(x^2+9)-x", "x+sqrt(1+x*x)", "x-sqrt(x^2-1/4)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sqrt(x^2+9)-x",
+        "x+sqrt(1+x*x)",
+        "x-sqrt(x^2-1/4)",
+        "-2*x+sqrt(4*x^2-x+1)",
+        "sqrt(asinh(x)^2+2)-asinh(x)",
+    ],
+)
 def test_the_conjugate_has_the_same_values(text):
     oracle = sympy.sympify(text.replace("^", "**"))
     for x in (side * size for side in (1, -1) for size in (1, 33, 65, 129, 10**40)):
