@@ -61,6 +61,8 @@ def explain_miss(
         place = "across the interval" if trouble is None else f"near x = {decimal(trouble, 6)}"
         lines.append(f"The trouble lies {place}.")
         remedies.append("a narrower interval (--on)")
+        if domain.format == DOUBLE_DOUBLE:
+            lines.append("A double-double kernel is one polynomial, with no pieces.")
         remedies += ["a larger --max-table-bytes"] * (preferences.max_table_bytes is not None)
         remedies += ["allowing FMA"] * (not preferences.fma)
         remedies += ["an absolute target (--abs)"] * (target.unit != "absolute")

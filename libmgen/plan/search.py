@@ -19,6 +19,7 @@ from libmgen.plan.pricing import Needs, Pricer, cap_places
 from libmgen.plan.shape import Shape
 
 _SCOUTED_PIECES = 8
+_PIECES_A_TURN = 500  # then the search asks again whether the candidate is beaten
 
 
 @dataclass
@@ -30,6 +31,7 @@ class _Candidate:
     form: Form
     scouting: bool = False
     symmetric: bool = False
+    paused: bool = False
     needs: Needs = field(default_factory=Needs)
     fitted: dict[int, Fitted] = field(default_factory=dict)
 
@@ -68,7 +70,7 @@ def regular_designs(
         before = candidate.needs, bool(candidate.fitted) or candidate.scouting
         if not (_scout if candidate.scouting else _advance)(fitter, candidate):
             continue
-        if before != (candidate.needs, True):
+        if before != (candidate.needs, True) or candidate.paused:
             push(candidate)
         elif candidate.scouting:
             for form in forms(format, candidate.shape, preferences):
@@ -93,12 +95,16 @@ def _scout(fitter: Fitter, candidate: _Candidate) -> bool:
 
 
 def _advance(fitter: Fitter, candidate: _Candidate) -> bool:
-    """Fit pieces until the needs grow or none is left. False if one cannot be fitted."""
+    """Fit pieces until the needs grow, the turn ends or none is left. False if one fails."""
     shape, layout, form = candidate.shape, candidate.layout, candidate.form
     caps, degree = cap_places(shape, layout), candidate.needs.degree
+    most, candidate.paused = len(candidate.fitted) + _PIECES_A_TURN, False
     for place in _hardest_first(fitter, candidate, list(caps)):
         if place in candidate.fitted:
             continue
+        if len(candidate.fitted) == most:
+            candidate.paused = True
+            break
         if place in caps:
             found = fitter.fit_cap(shape, caps[place], form, degree)
         elif candidate.symmetric:

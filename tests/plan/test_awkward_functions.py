@@ -51,10 +51,16 @@ def test_a_spike_between_the_samples_is_followed(tmp_path, formula, on, peaks):
         assert error_at(found, BINARY32.round(Fraction(x))) <= 2
 
 
-def test_a_kink_does_not_send_the_search_through_every_table(tmp_path, calls):
+@pytest.mark.parametrize(
+    ("formula", "ulp", "most"),
+    [("abs(x-0.3)+exp(x)", 1, 3000), pytest.param("1+1/(1+1e7*(x-0.77)^2)", 2, 9000, marks=slow)],
+)
+def test_one_hard_place_does_not_send_the_search_through_huge_tables(
+    tmp_path, calls, formula, ulp, most
+):
     pieces = calls(fitter, "PieceModel")
-    kernel(tmp_path, "abs(x-0.3)+exp(x)", "0:1", ulp=1)
-    assert 0 < len(pieces) < 3000
+    kernel(tmp_path, formula, "0:1", ulp=ulp)
+    assert 0 < len(pieces) < most
 
 
 @slow
