@@ -49,6 +49,7 @@ def test_a_spike_between_the_samples_is_followed(tmp_path, formula, on, peaks):
     found = kernel(tmp_path, formula, on, ulp=2)
     for x in (peak + k * 3e-7 for peak in peaks for k in range(-20, 21)):
         assert error_at(found, BINARY32.round(Fraction(x))) <= 2
+    assert libmgen.prove(found.path).ok
 
 
 @pytest.mark.parametrize(
