@@ -27,13 +27,14 @@ _PATIENCE = 400  # splits in which the bound must fall by the factor below
 _PROGRESS = Fraction(101, 100)
 _SAMPLED_CELLS = 256
 _LEAST_ULP = power_of_two(-12)
+_OVERFLOWS = ": an operation may overflow there; try another scheme or a wider format"
 
 
 class Unproved(TargetMissed):
     """No bound was found, or none under the target. `bound` is the least that was in reach."""
 
-    def __init__(self, x: Fraction, bound: Fraction | None) -> None:
-        super().__init__(f"cannot bound the error near x = {decimal(x)}")
+    def __init__(self, x: Fraction, bound: Fraction | None, cause: str = "") -> None:
+        super().__init__(f"cannot bound the error near x = {decimal(x)}{cause}")
         self.x, self.bound = x, bound
 
 
@@ -137,7 +138,8 @@ class _Search:
         cell = case.claim(x, x, part.expansion)[0] if part.lo < part.hi else part.cell
         total = case.total(cell) if cell else None
         if not self._is_met(total):
-            raise Unproved(x, total)
+            overflows = case.ending is not Ending.OVERFLOW and case.enclose(x, x, 0) is None
+            raise Unproved(x, total, _OVERFLOWS if overflows else "")
         self._reached = max(self._reached, total)
 
     def _is_settled(self, part: _Part) -> bool:

@@ -1,5 +1,6 @@
 """A proved bound is never below the real error, and never far above it."""
 
+import json
 import random
 from fractions import Fraction
 
@@ -160,3 +161,14 @@ def test_intervals_round_outward():
             assert all(lo <= exact(other) <= hi for other in b)
         value = Fraction(rng.randint(-9999, 9999), 2 ** rng.randint(5, 40))
         assert arithmetic.nearest(exact_float(value), BINARY16) == BINARY16.round(value)
+
+
+def test_an_overflow_inside_the_scheme_is_named():
+    with pytest.raises(libmgen.TargetMissed, match="an operation may overflow"):
+        libmgen.build("atan(x)", "10:1000", degree=16, scheme="estrin-fma", name="k", **RELATIVE)
+
+
+def test_splitting_stops_where_it_gains_nothing():
+    """The result stays next to 1, so each cell there pays for the binade above."""
+    built = libmgen.build("sin(x)", "1:2", degree=8, scheme="exact", name="k")
+    assert sum(map(len, json.loads(built.files["k.json"])["cases"])) < 500
