@@ -50,13 +50,14 @@
 static inline __attribute__((always_inline)) void libmgen_test_flags(double x)
 {
   double tiny = DBL_MIN / 4;
-  if (__builtin_constant_p(__builtin_isnan(x)))
+  if (__builtin_constant_p(__builtin_isunordered(x, x)))
     __asm__(".error \"-fno-honor-nans drops the handling of NaN that this code relies on\"");
-  if (__builtin_constant_p(__builtin_isinf(x)))
+  if (__builtin_constant_p(__builtin_isinf(x)) | __builtin_constant_p(x >= __builtin_inf()))
     __asm__(".error \"-fno-honor-infinities drops the handling of infinity that this relies on\"");
   if (__builtin_constant_p(x / 3.0 < x * (1.0 / 3.0)))
     __asm__(".error \"-freciprocal-math changes quotients, which voids the error bound\"");
-  if (__builtin_constant_p(__builtin_fmin(x, 1.0) + 0.0 > 2.0) & (__clang_major__ < 16))
+  if (__builtin_constant_p(__builtin_copysign(1.0, x + 0.0) > __builtin_copysign(1.0, x))
+      | (__builtin_constant_p(__builtin_fmin(x, 1.0) + 0.0 > 2.0) & (__clang_major__ < 16)))
     __asm__(".error \"-fno-signed-zeros or another unsafe-math flag voids the error bound\"");
   if (__builtin_constant_p(tiny + tiny > 0 ? x : 0))
     __asm__(".error \"-fdenormal-fp-math flushes subnormals, which voids the error bound\"");
@@ -66,13 +67,14 @@ static __attribute__((used)) void libmgen_guard(double x) { libmgen_test_flags(x
 #pragma clang diagnostic pop
 #elif defined(__GNUC__) && !defined(LIBMGEN_FLAGS_TESTED)
 #define LIBMGEN_FLAGS_TESTED
-/* No macro shows these two flags.  Each makes the size of an array negative.  */
-extern double libmgen_any;
+/* No macro shows these flags.  Each makes the size of an array an error.  */
+extern struct libmgen_number { double x; } libmgen_any;
 struct libmgen_guard
 {
   char fsingle_precision_constant_voids_the_error_bound[sizeof 0.1 < sizeof(double) ? -1 : 1];
   char funsafe_math_optimizations_voids_the_error_bound[
-    __builtin_constant_p((libmgen_any + 1.0 < 3.0) != (libmgen_any < 2.0)) ? -1 : 1];
+    __builtin_constant_p((libmgen_any.x + 1.0 < 3.0) != (libmgen_any.x < 2.0)) ? -1 : 1];
+  char fsso_struct_would_reverse_the_bytes_of_tables[sizeof &libmgen_any.x];
 };
 #endif
 
