@@ -65,11 +65,11 @@ MEDIAN_SECONDS, MOST_SECONDS, ORDINARY_DEGREE = 3, 15, 16
 
 def requests(seed, count):
     """Every scheme in turn, the built-in ones twice as often, and rational functions."""
-    draw = random.Random(seed)
+    draw, high = random.Random(seed), cycle(range(30, ORDINARY_DEGREE, -1))
     for kind in islice(cycle([*BUILT_IN, *SHIPPED, *BUILT_IN[:-1], *["rational"] * 3]), count):
         formula = draw.choice(list(FUNCTIONS))
         on, format = draw.choice(FUNCTIONS[formula]), draw.choice(FORMATS)
-        degree = draw.randint(3, ORDINARY_DEGREE if draw.random() < 0.75 else 30)
+        degree = draw.randint(3, ORDINARY_DEGREE) if draw.random() < 0.7 else next(high)
         if kind in SHIPPED:
             intervals, degrees, *fixed = SHIPPED[kind]
             formula, on = draw.choice(list(intervals.items()))
