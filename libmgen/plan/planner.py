@@ -26,7 +26,7 @@ from libmgen.plan.search import regular_designs
 from libmgen.plan.shape import Shape, largest_value, shapes, without_tail
 from libmgen.plan.target import Preferences, Target
 from libmgen.plan.tune import timings
-from libmgen.plan.whole import Whole, whole_designs
+from libmgen.plan.whole import Fits, Whole, whole_designs
 
 _WORK = 80_000  # pieces fitted in one search
 _WORK_FOR_A_LOOSER_TARGET = 6_000
@@ -127,6 +127,7 @@ class _Planner:
         )
         self._fitter = Fitter(domain, target, work)
         self._pricer = Pricer(domain.format, preferences)
+        self._fits: Fits = {}
         self._wholes_failed, self._far_tails = False, True
         self.trouble: Fraction | None = None
 
@@ -195,7 +196,9 @@ class _Planner:
                 shape = replace(
                     shape, lo=self._domain.lo, hi=self._domain.hi, symmetry="none", tails=()
                 )
-            found += whole_designs(self._domain, self._target, shape, preferences, to_beat())
+            found += whole_designs(
+                self._domain, self._target, shape, preferences, to_beat(), self._fits
+            )
         return sorted(found, key=lambda finalist: finalist[0])[:_FINALISTS]
 
     def _kernel(self, design: Design | Whole) -> Kernel:

@@ -57,17 +57,28 @@ class Whole:
         return (with_tails(builder, self.shape, y, signed=True),)
 
 
+Fits = dict[tuple[Shape, Format, bool, int], Whole | None]
+
+
 def whole_designs(
-    domain: Domain, target: Target, shape: Shape, preferences: Preferences, to_beat: float
+    domain: Domain,
+    target: Target,
+    shape: Shape,
+    preferences: Preferences,
+    to_beat: float,
+    fits: Fits,
 ) -> Iterator[tuple[float, Whole]]:
-    """Those that cost less than `to_beat` and are predicted to meet the target."""
+    """Those that cost less than `to_beat` and are predicted to meet the target.
+
+    `fits` keeps what was tried for the next round, since a fit that fails can take seconds.
+    """
     format = domain.format
     for work in [index_format(format), *([BINARY64] if format == BINARY32 else [])]:
         family = _Family(domain, target, shape, preferences, work)
         if family.allowed <= work.unit_roundoff * family.scale or family.center is None:
             continue
         for rational in (False, True) if format != DOUBLE_DOUBLE else (False,):
-            if found := family.cheapest(rational, to_beat):
+            if found := family.cheapest(rational, to_beat, fits):
                 to_beat = found[0]
                 yield found
 
@@ -95,7 +106,7 @@ class _Family:
         else:
             self.allowed = target.value - last * self.scale
 
-    def cheapest(self, rational: bool, to_beat: float) -> tuple[float, Whole] | None:
+    def cheapest(self, rational: bool, to_beat: float, fits: Fits) -> tuple[float, Whole] | None:
         """Tries the largest size that would pay, and bisects downward if it is accurate."""
         most = 2 * _MOST_TERMS - 1 if rational else 3 * _MOST_TERMS
         most = _DOUBLE_DOUBLE_DEGREE if self._work == DOUBLE_DOUBLE else most
@@ -106,7 +117,10 @@ class _Family:
             if high - low <= 1:
                 break
             place = (low + high) // 2 if best else high - 1
-            if found := self._fit(rational, sizes[place]):
+            key = self._shape, self._work, rational, sizes[place]
+            if key not in fits:
+                fits[key] = self._fit(rational, sizes[place])
+            if found := fits[key]:
                 best, high = found, place
             else:
                 low = place
