@@ -197,7 +197,7 @@ def test_the_command(cli, tmp_path):
     assert [each["signs"] for each in found["classes"]] == [[1, 1, -1], [1, 1, 1]]
     assert found["poles"][0] == pytest.approx([1.3416, 0], abs=1e-4)
     assert "<svg" in (tmp_path / "r.svg").read_text()
-    assert "0.01747512  (35.15 dB)" in cli(*words).out
+    assert "0.01747513  (35.15 dB)" in cli(*words).out
     refused = cli(*words, "--name", "k", "-o", tmp_path, "--on", "1:2")
     assert refused.status == 2
     assert "divides by zero at x = 1.3415" in refused.err

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from decimal import ROUND_CEILING
 from typing import TYPE_CHECKING, Any, Protocol
+
+from libmgen._isolation import decimal_context
 
 if TYPE_CHECKING:
     from libmgen.solvers.result import Array, MinimaxResult
@@ -40,3 +43,9 @@ def number_text(value: complex, digits: int = 9) -> str:
 
 def root_lines(title: str, roots: Iterable[complex]) -> list[str]:
     return ["", f"{title}:", *([f"  {number_text(root)}" for root in roots] or ["  none"])]
+
+
+def bound_text(value: float, digits: int) -> str:
+    """Rounded up, so that the text is still a bound."""
+    above = decimal_context(digits, ROUND_CEILING).create_decimal_from_float(value)
+    return f"{float(above):.{digits}g}"

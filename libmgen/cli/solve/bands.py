@@ -9,7 +9,7 @@ import click
 from libmgen.cli._common import json_option, print_json
 from libmgen.cli._readings import readings, show_formulas
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
-from libmgen.cli.solve._output import json_bounds, json_numbers, json_real, root_lines
+from libmgen.cli.solve._output import bound_text, json_bounds, json_numbers, json_real, root_lines
 from libmgen.cli.solve._plot import plot_option, plot_panels, plot_roots
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def _report(result: "BandsResult") -> list[str]:
     lines = [
         f"type {m}/{n} on {len(result.bands)} bands, by {result.iterations} {result.method} steps",
         "",
-        f"  deviation    {result.deviation:.7g}  ({decibels:.2f} dB)",
+        f"  deviation    {bound_text(result.deviation, 7)}  ({decibels:.2f} dB)",
         f"  evidence     {'proved' if result.proved else 'sampled'} on the whole of the bands",
         f"  lower bound  {result.lower_bound:.7g}",
         f"  gain         {result.classes[0].gain:.9g}",
@@ -100,7 +100,9 @@ def _report(result: "BandsResult") -> list[str]:
     for found in result.classes[:_LISTED_CLASSES]:
         signs = "".join("+" if sign > 0 else "-" for sign in found.signs)
         real = not (found.zeros().imag.any() or found.poles().imag.any())
-        lines.append(f"  {signs}  {found.deviation:<13.7g} {'real' if real else 'complex'} roots")
+        lines.append(
+            f"  {signs}  {bound_text(found.deviation, 7):<13} {'real' if real else 'complex'} roots"
+        )
     if len(result.classes) > _LISTED_CLASSES:
         lines.append(f"  and {len(result.classes) - _LISTED_CLASSES} more, which --json lists")
     if not result.converged:

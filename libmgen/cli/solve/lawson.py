@@ -9,7 +9,14 @@ import click
 from libmgen.cli._common import FormulaCommand, json_option, print_json
 from libmgen.cli._readings import readings
 from libmgen.cli.solve._kernel import KernelOrder, kernel_lines, kernel_options
-from libmgen.cli.solve._output import json_bounds, json_numbers, json_real, number_text, root_lines
+from libmgen.cli.solve._output import (
+    bound_text,
+    json_bounds,
+    json_numbers,
+    json_real,
+    number_text,
+    root_lines,
+)
 from libmgen.cli.solve._plot import plot_option, plot_panels, plot_roots
 from libmgen.errors import InputError
 
@@ -116,7 +123,7 @@ def _report(result: "LawsonResult") -> list[str]:
     lines = [f"type {m}/{n} on {where}", "", f"  error           {result.error:.5g}"]
     if (between := result.continuum_error) is not None:
         evidence = "proved" if result.proved else "sampled"
-        size = f"{between:.5g} ({evidence})" if between < math.inf else "no finite bound"
+        size = f"{bound_text(between, 5)} ({evidence})" if between < math.inf else "no finite bound"
         lines.append(f"  between nodes   {size}")
     lines += [
         f"  lower bound     {result.lower_bound:.5g}",
