@@ -312,7 +312,11 @@ class _Parser(Cursor):
         if is_function(word):
             power = self.function_power(token)
             call = Call(modules, word, self.next.kind, self.dialect)
+            first = self.index + 1
             args = self.arguments() if call.bracket in _CLOSERS else [self.bare_argument(token)]
+            is_pow = word == "pow" and len(args) == 2
+            if is_pow and args[0] is E and args[1].constant and self.tokens[first].text == "E":
+                self.check_capital_e(self.tokens[first])
             value = self.call(token, call, args)
             return self.binary("^", token, value, power) if power else value
         if word in IMAGINARY_UNITS and self.imaginary:
@@ -320,10 +324,9 @@ class _Parser(Cursor):
         raise self.error(token, self.undefined(token, word, called))
 
     def is_base_of_pow(self) -> bool:
-        """Whether the last token is the E of pow(E, x), and not that of pow(E, 2)."""
+        """Whether the last token is the E of pow(E, x). `named` then judges the exponent."""
         around = [token.text for token in self.tokens[max(0, self.index - 3) : self.index + 1]]
-        after = [token.kind for token in self.tokens[self.index + 1 : self.index + 3]]
-        return around == ["pow", "(", "E", ","] and after != ["number", ")"]
+        return around == ["pow", "(", "E", ","]
 
     def check_capital_e(self, token: Token) -> None:
         """Beside a variable, E is Euler's number only in E^x, and for Mathematica and SymPy."""

@@ -144,6 +144,8 @@ REFUSED = {
     "clamp(0, 1, x)": "the value first",
     "@(t) square(t)": "square wave",
     "pow(E, 2)*x": "if E is Euler's number",
+    "pow(E, -2)*x": "if E is Euler's number",
+    "x*pow(E, 1/3)": "if E is Euler's number",
     r"\log_{1/2} x": "log(x)/log(b)",
     "=EXP(-A1^2)": "(-x)^2 for -x^2",
     "sin(2f t)": "2*f for a product",
