@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
@@ -9,8 +10,10 @@ import click
 import pytest
 
 import libmgen
+from libmgen.api.request import Request
 from libmgen.store import load_kernel
 from libmgen.store.codec import decode, encode
+from libmgen.store.record import _OPTION_ORDER
 
 RELEASED = Path(__file__).parent / "released"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
@@ -103,3 +106,7 @@ def test_a_released_command_keeps_its_flags(words):
         command = command.get_command(click.Context(command), word)
     flags = {flag for option in command.params for flag in option.opts + option.secondary_opts}
     assert set(INTERFACE["commands"][words].split()) <= flags
+
+
+def test_the_recorded_command_orders_every_option_as_a_request_does():
+    assert _OPTION_ORDER.split() == [field.name for field in fields(Request)][1:]
