@@ -74,7 +74,7 @@ def unit_size(unit: Unit, format: Format, floor: Fraction) -> Fraction:
 
 
 def shortened(value: Fraction, up: bool, bits: int = _CLAIM_BITS) -> Fraction:
-    """A value that is not negative, rounded to a few bits so that it prints short."""
+    """A value rounded up or down to a few bits, so that it prints short."""
     if value == 0:
         return value
     step = power_of_two(floor_log2(value) - bits + 1)

@@ -103,9 +103,10 @@ def _with_arb(case: Case, cells: Sequence[Cell]) -> Iterator[tuple[str, Definiti
         tolerance = min(_tolerance(case, cell, expansion) for cell in cells)
         shift = case.shift(expansion, cells[0].power)
         model = stand_in(expansion.f, expansion.center, reach, shift, tolerance)
+        definitions = (model.definition,)
         for cell in cells:
             call = f"against({model.arguments(cell.lo, cell.hi)}, {_claims(cell)})"
-            yield call, (model.definition,)
+            yield call, definitions
     elif cells[1:]:
         yield from _with_arb(case, cells[: len(cells) // 2])
         yield from _with_arb(case, cells[len(cells) // 2 :])

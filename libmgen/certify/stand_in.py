@@ -9,6 +9,7 @@ from fractions import Fraction
 from flint import arb
 
 from libmgen._exact import floor_log2, power_of_two, to_arb, to_fraction
+from libmgen.certify.certificate import shortened
 from libmgen.emit.sollya import number, polynomial
 from libmgen.formula import TaylorModel
 
@@ -70,6 +71,4 @@ def outward(end: arb, up: bool, bits: int) -> str:
         return sign + ("infty" if away else number(_HUGE))
     if abs(end) < to_arb(_TINY):
         return sign + number(_TINY) if away else "0"
-    value = to_fraction(end)
-    step = power_of_two(floor_log2(value) + 1 - bits)
-    return number((-(-value // step) if up else value // step) * step)
+    return number(shortened(to_fraction(end), up, bits))

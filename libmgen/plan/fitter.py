@@ -111,7 +111,9 @@ class Fitter:
             ladder = {format.round(u + side * step) for step in steps for side in (1, 0, -1)}
             points = sorted(point for point in ladder if piece.lo <= point <= piece.hi)
             misses = dict(zip(points, model.unseen(points), strict=True))
-            u = max(points, key=misses.__getitem__)
+            u, before = max(points, key=misses.__getitem__), u
+            if u == before:
+                break
         if not misses[u] > 1 or u in self._witnesses:
             return False
         seen = [point for point in points if misses[point] > 1 / 4]
